@@ -1,0 +1,78 @@
+#include "backend/backend.hpp"
+
+#include "backend/dense/dense.hpp"
+#include "backend/krylov/krylov.hpp"
+#include "backend/simd/simd.hpp"
+#include "support/error.hpp"
+
+namespace stiffbench {
+namespace {
+
+using Kind = BackendOptions::Kind;
+
+// Crossovers, measured as docs/performance.md describes.
+constexpr std::size_t simd_wins_up_to = 100;
+constexpr double dense_wins_above_fill = 0.25;
+// Beyond these the matrices take gigabytes.
+constexpr std::size_t simd_limit = 512;
+constexpr std::size_t dense_limit = 4000;
+
+}  // namespace
+
+const char* describe(Status status) {
+  switch (status) {
+    case Status::ok: return "ok";
+    case Status::not_finite: return "the result is not finite";
+    case Status::newton_failed: return "Newton's method failed";
+    case Status::krylov_failed: return "the Krylov method failed";
+    case Status::singular: return "a linear system is singular";
+    default: return "there is no reference";
+  }
+}
+
+Costs& Costs::operator+=(const Costs& other) {
+  rhs_evals += other.rhs_evals;
+  factorizations += other.factorizations;
+  matvecs += other.matvecs;
+  newton_iterations += other.newton_iterations;
+  return *this;
+}
+
+std::unique_ptr<LinearSystem> Backend::make_newton_system(std::complex<double> shift) {
+  Matrix c = shift.real() * Matrix::identity(shift.imag() == 0 ? 1 : 2);
+  if (shift.imag() != 0) {
+    c(0, 1) = -shift.imag();
+    c(1, 0) = shift.imag();
+  }
+  return make_system(c);
+}
+
+Kind choose_backend(const Model& model, const BackendOptions& options) {
+  const std::size_t n = model.size();
+  Kind kind = options.kind;
+  if (options.pseudo_inverse) {
+    if (kind != Kind::automatic && kind != Kind::dense)
+      bad_input("--phi pinv runs on the dense back end only");
+    kind = Kind::dense;
+  }
+  if (kind == Kind::automatic) {
+    const double fill = static_cast<double>(model.pattern.nonzeros()) / static_cast<double>(n * n);
+    if (n <= simd_wins_up_to) return Kind::simd;
+    return n <= dense_limit && fill > dense_wins_above_fill ? Kind::dense : Kind::krylov;
+  }
+  const std::size_t limit = kind == Kind::simd ? simd_limit : kind == Kind::dense ? dense_limit : n;
+  if (n > limit) {
+    bad_input("{} has {} states, and the {} back end takes {} at most; use --backend krylov", model.name, n,
+              backend_names[static_cast<std::size_t>(kind)], limit);
+  }
+  return kind;
+}
+
+std::unique_ptr<Backend> make_backend(const Model& model, const BackendOptions& options, bool batched) {
+  const Kind kind = choose_backend(model, options);
+  if (kind == Kind::simd)
+    return make_simd_backend(model, kernels_for(options.set, batched ? batch_width : 1));
+  return kind == Kind::dense ? make_dense_backend(model, options) : make_krylov_backend(model, options);
+}
+
+}  // namespace stiffbench

@@ -1,0 +1,101 @@
+#pragma once
+
+#include <complex>
+#include <memory>
+#include <string>
+
+#include "model/model.hpp"
+
+namespace stiffbench {
+
+/// The numbers are those of the result files.
+enum class Status : std::uint8_t { ok, not_finite, newton_failed, krylov_failed, singular, no_reference };
+
+const char* describe(Status status);
+
+struct Costs {
+  std::uint64_t rhs_evals = 0;
+  std::uint64_t factorizations = 0;
+  std::uint64_t matvecs = 0;
+  std::uint64_t newton_iterations = 0;
+
+  Costs& operator+=(const Costs& other);
+};
+
+/// The matrix with blocks I - c_ij h L_j. A solve that fails leaves NaN or infinity in its lane.
+class LinearSystem {
+ public:
+  virtual ~LinearSystem() = default;
+  /// `jacobians` holds one L for all block columns, or one for each.
+  virtual void factor(In h, In jacobians) = 0;
+  virtual void solve(Out x) = 0;
+  /// Marks the lanes that have failed since `factor`.
+  virtual void report(std::span<Status> /*status*/) const {}
+};
+
+/// How a scheme uses the phi functions of g Z.
+struct PhiArgument {
+  double g = 1;
+  std::size_t highest = 0;
+  std::size_t actions = 0;
+};
+
+class PhiFunctions {
+ public:
+  virtual ~PhiFunctions() = default;
+  /// Sets Z = h L. Both stay alive until the next call.
+  virtual void prepare(In h, In jacobian) = 0;
+  /// out = the sum of phi_k(g Z) w[k] over the w[k] that are not null. `argument` counts those given at
+  /// creation.
+  virtual void apply(std::size_t argument, std::span<const double* const> w, Out out, Costs& costs) = 0;
+  virtual void report(std::span<Status> /*status*/) const {}
+};
+
+struct BackendOptions {
+  enum class Kind { automatic, simd, dense, krylov };
+  enum class Krylov { automatic, mfn, shift_invert };
+  Kind kind = Kind::automatic;
+  bool pseudo_inverse = false;
+  Krylov krylov = Krylov::automatic;
+  double krylov_tolerance = 1e-12;
+  InstructionSet set = chosen_instruction_set();
+};
+
+// In the order of the enumerations.
+inline const std::vector<std::string> backend_names{"auto", "simd", "dense", "krylov"};
+inline const std::vector<std::string> krylov_names{"auto", "mfn", "shift-invert"};
+
+/// The linear algebra for one model. Everything above it, from plans to Newton's method, is written once.
+class Backend {
+ public:
+  Backend(const Model& model, const Kernels& kernels) : model_(model), kernels_(kernels) {}
+  virtual ~Backend() = default;
+
+  [[nodiscard]] const Model& model() const { return model_; }
+  [[nodiscard]] const Kernels& kernels() const { return kernels_; }
+  [[nodiscard]] std::size_t width() const { return kernels_.width; }
+  /// The doubles in a vector, and in a Jacobian, over all lanes.
+  [[nodiscard]] std::size_t vector_size() const { return model_.size() * width(); }
+  [[nodiscard]] std::size_t jacobian_size() const { return model_.pattern.nonzeros() * width(); }
+  [[nodiscard]] std::unique_ptr<Evaluator> make_evaluator() const { return model_.make_evaluator(kernels_); }
+
+  virtual std::unique_ptr<LinearSystem> make_system(const Matrix& c) = 0;
+  /// I - shift h L, on real and then imaginary parts if the shift is complex. It may trade accuracy for
+  /// speed.
+  virtual std::unique_ptr<LinearSystem> make_newton_system(std::complex<double> shift);
+  virtual std::unique_ptr<PhiFunctions> make_phi(std::vector<PhiArgument> arguments) = 0;
+  /// The same back end with one lane.
+  virtual Backend& single() { return *this; }
+
+ private:
+  const Model& model_;
+  const Kernels& kernels_;
+};
+
+/// What `automatic` means for this model. Refuses a back end that cannot hold it.
+BackendOptions::Kind choose_backend(const Model& model, const BackendOptions& options);
+
+/// `batched` asks for a full batch of lanes, which only simd has. The model must outlive the back end.
+std::unique_ptr<Backend> make_backend(const Model& model, const BackendOptions& options, bool batched);
+
+}  // namespace stiffbench

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "support/array.hpp"
+#include "support/matrix.hpp"
+#include "support/pattern.hpp"
+
+namespace stiffbench {
+
+/// Goes through the terms c_ij L_j of the block matrix I - c_ij h L_j, calling `visit(row, column, c_ij, k)`,
+/// where k is the place of L_j's entry among `count` Jacobians that follow each other. A single one serves
+/// every j.
+template <class Visit>
+void for_each_block_entry(const Pattern& pattern, const Matrix& c, std::size_t count, Visit visit) {
+  const std::size_t n = pattern.size();
+  for (std::size_t i = 0; i < c.rows(); ++i) {
+    for (std::size_t j = 0; j < c.rows(); ++j) {
+      const std::size_t offset = count > 1 ? j * pattern.nonzeros() : 0;
+      pattern.for_each([&](std::size_t row, std::size_t column, std::size_t k) {
+        visit(i * n + row, j * n + column, c(i, j), offset + k);
+      });
+    }
+  }
+}
+
+/// How many Jacobians of `size` doubles there are in `values`.
+inline std::size_t count_of(In values, std::size_t size) {
+  return size == 0 ? 1 : values.size() / size;
+}
+
+}  // namespace stiffbench

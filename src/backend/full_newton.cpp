@@ -1,0 +1,86 @@
+#include "backend/full_newton.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "support/yield.hpp"
+
+namespace stiffbench {
+namespace {
+
+constexpr int most_iterations = 60;
+constexpr int most_continuation_steps = 100;
+/// Newton converges quadratically, so corrections that stop shrinking below this are the noise of f.
+constexpr double noise_ceiling = 1e-11;
+
+}  // namespace
+
+FullNewton::FullNewton(Backend& backend, Matrix a, std::vector<double> c)
+    : backend_(backend),
+      evaluator_(backend.make_evaluator()),
+      matrices_{std::move(a), {}, Matrix::identity(c.size()), Matrix::identity(c.size())},
+      c_(std::move(c)),
+      system_(backend.make_system(matrices_.a)),
+      u_(c_.size() * backend.vector_size()),
+      f_(u_.size()),
+      x_(u_.size()),
+      known_(u_.size()),
+      jacobians_(c_.size() * backend.jacobian_size()) {}
+
+bool FullNewton::iterate(const Problem& problem, double fraction, bool must_contract, Out z, Costs& costs) {
+  const Kernels& kernels = backend_.kernels();
+  const std::size_t n = problem.y.size();
+  const std::array h{fraction * problem.h};
+  for (std::size_t i = 0; i < z.size(); ++i) {
+    u_[i] = problem.y[i % n] + z[i];
+    known_[i] = problem.known.empty() ? 0 : fraction * problem.known[i];
+  }
+  double before = infinity;
+  for (int iteration = 0; iteration < most_iterations; ++iteration) {
+    for (std::size_t s = 0; s < c_.size(); ++s) {
+      const std::array t{problem.t + c_[s] * h[0]};
+      evaluator_->rhs(t, block(u_, s, n), block(f_, s, n));
+      evaluator_->jacobian(t, block(u_, s, n), block(jacobians_, s, backend_.jacobian_size()));
+    }
+    kernels.zero_if_not_finite(jacobians_);
+    system_->factor(h, jacobians_);
+    kernels.residual(matrices_, h, f_, z, known_, x_);
+    system_->solve(x_);
+    kernels.correct(matrices_, x_, problem.y, std::array{1.0}, std::array{1e-300}, z, u_, correction_);
+    costs += {.rhs_evals = c_.size(), .factorizations = 1, .newton_iterations = 1};
+
+    const double change = correction_.absolute[0];
+    if (!std::isfinite(change)) return false;
+    if (correction_.relative[0] <= epsilon) return true;
+    if (change >= 0.9 * before && change <= noise_ceiling * correction_.state[0]) return true;
+    if (change >= before && must_contract) return false;
+    before = change;
+    yield();
+  }
+  return before <= epsilon * correction_.state[0];
+}
+
+bool FullNewton::solve(double t, double h, In y, In known, Out z, Costs& costs) {
+  const Problem problem{t, h, y, known};
+  Array reached(z.size());
+  double done = 0;
+  double stride = 1;
+  for (int step = 0; step < most_continuation_steps && stride > 1e-3 * done; ++step) {
+    const double fraction = std::min(1.0, done + stride);
+    std::ranges::copy(reached, z.begin());
+    if (!iterate(problem, fraction, true, z, costs)) {
+      stride = (fraction - done) / 4;
+      continue;
+    }
+    if (fraction == 1) return true;
+    std::ranges::copy(z, reached.begin());
+    done = fraction;
+    stride *= 3;
+  }
+  // That root has turned back before h. Any other that Newton finds from y still solves the scheme's
+  // equations.
+  std::ranges::fill(z, 0.0);
+  return iterate(problem, 1, false, z, costs);
+}
+
+}  // namespace stiffbench

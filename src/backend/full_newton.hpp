@@ -1,0 +1,41 @@
+#pragma once
+
+#include "backend/stepper.hpp"
+
+namespace stiffbench {
+
+/// The last resort for the stages of one pair: Newton with a fresh Jacobian at every stage and iteration, and
+/// continuation in h, which follows the root that belongs to small steps.
+class FullNewton {
+ public:
+  /// `backend` has one lane.
+  FullNewton(Backend& backend, Matrix a, std::vector<double> c);
+
+  /// Finds z as `StageSystem` defines it.
+  bool solve(double t, double h, In y, In known, Out z, Costs& costs);
+
+ private:
+  struct Problem {
+    double t;
+    double h;
+    In y;
+    In known;
+  };
+
+  /// Newton from z on the problem with h and `known` scaled by `fraction`.
+  bool iterate(const Problem& problem, double fraction, bool must_contract, Out z, Costs& costs);
+
+  Backend& backend_;
+  std::unique_ptr<Evaluator> evaluator_;
+  StageMatrices matrices_;
+  std::vector<double> c_;
+  std::unique_ptr<LinearSystem> system_;
+  Array u_;
+  Array f_;
+  Array x_;
+  Array known_;
+  Array jacobians_;
+  Correction correction_{Array(1), Array(1), Array(1)};
+};
+
+}  // namespace stiffbench

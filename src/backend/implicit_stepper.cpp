@@ -1,0 +1,172 @@
+#include "backend/implicit_stepper.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "backend/full_newton.hpp"
+#include "backend/stage_system.hpp"
+
+namespace stiffbench {
+namespace {
+
+class ImplicitStepper final : public Stepper {
+ public:
+  ImplicitStepper(Backend& backend, const Tableau& tableau, const StepperOptions& options)
+      : backend_(backend),
+        tableau_(tableau),
+        ends_on_stage_(tableau.is_stiffly_accurate()),
+        evaluator_(backend.make_evaluator()),
+        size_(backend.vector_size()),
+        jacobian_(backend.jacobian_size()),
+        slopes_(tableau.stages() * size_),
+        known_(slopes_.size()),
+        stage_(size_),
+        time_(backend.width()) {
+    if (options.estimate_error && !tableau.b_hat.empty()) error_.resize(size_);
+    for (const Tableau::Block stages : tableau.blocks()) {
+      Block& block = blocks_.emplace_back(
+          Block{stages.first, stages.size, tableau.a.diagonal_block(stages.first, stages.size)});
+      block.c.assign(&tableau.c[stages.first], &tableau.c[stages.first] + stages.size);
+      if (block.a.norm() == 0) continue;
+      block.system = std::make_unique<StageSystem>(backend, *evaluator_, block.a, block.c);
+      block.inverse = inverse(block.a);
+      if (block.inverse && block.inverse->norm() * block.a.norm() > 1e4) block.inverse.reset();
+    }
+  }
+
+  void step(const Batch& batch, Out y1, std::span<Status> status) override {
+    std::ranges::fill(status, Status::ok);
+    evaluator_->jacobian(batch.t, batch.y, jacobian_);
+    backend_.kernels().zero_if_not_finite(jacobian_);
+    for (Block& block : blocks_) {
+      const In known = gather_known(block);
+      if (block.system) solve(block, batch, known, status);
+      if (&block != &blocks_.back() || !ends_on_stage_ || !error_.empty()) find_slopes(block, batch, known);
+    }
+    if (const auto& last = blocks_.back().system; ends_on_stage_ && last) {
+      std::ranges::copy(In(last->u).last(size_), y1.begin());
+    } else {
+      sum_slopes(
+          tableau_.stages(), [&](std::size_t j) { return tableau_.b[j]; }, batch.y, y1);
+    }
+    if (!error_.empty())
+      sum_slopes(
+          tableau_.stages(), [&](std::size_t j) { return tableau_.b[j] - tableau_.b_hat[j]; }, {}, error_);
+    mark_not_finite(backend_.kernels(), y1, status);
+  }
+
+  [[nodiscard]] In error_estimate() const override { return error_; }
+
+ private:
+  struct Block {
+    std::size_t first;
+    std::size_t size;
+    Matrix a;
+    std::vector<double> c = {};
+    std::unique_ptr<StageSystem> system = {};  // null for an explicit stage
+    std::unique_ptr<FullNewton> fallback = {};
+    std::optional<Matrix> inverse = {};
+  };
+
+  /// out = base + the sum of weight(j) h f_j over the first stages.
+  template <class Weight>
+  void sum_slopes(std::size_t stages, Weight weight, In base, Out out) {
+    terms_.clear();
+    for (std::size_t j = 0; j < stages; ++j) {
+      if (weight(j) != 0) terms_.push_back({&slopes_[j * size_], weight(j)});
+    }
+    if (!base.empty()) terms_.push_back({base.data()});
+    backend_.kernels().combine(terms_, out);
+  }
+
+  In gather_known(const Block& stages) {
+    if (stages.first == 0) return {};
+    for (std::size_t i = 0; i < stages.size; ++i) {
+      sum_slopes(
+          stages.first, [&](std::size_t j) { return tableau_.a(stages.first + i, j); }, {},
+          block(known_, i, size_));
+    }
+    return In(known_).first(stages.size * size_);
+  }
+
+  void solve(Block& stages, const Batch& batch, In known, std::span<Status> status) {
+    StageSystem& system = *stages.system;
+    system.factor(batch.h, jacobian_);
+    costs.factorizations += system.system_count() * batch.count;
+    system.start(batch.y);
+    std::array<bool, batch_width> converged{};
+    system.converge(batch, known, converged, costs);
+    for (std::size_t lane = 0; lane < batch.count; ++lane) {
+      if (!converged[lane] && status[lane] == Status::ok) status[lane] = rescue(stages, batch, known, lane);
+    }
+  }
+
+  Status rescue(Block& stages, const Batch& batch, In known, std::size_t lane) {
+    const std::size_t width = backend_.width();
+    const auto column = [&](In all) {
+      Array one;
+      for (std::size_t at = lane; at < all.size(); at += width) one.push_back(all[at]);
+      return one;
+    };
+    if (!stages.fallback)
+      stages.fallback = std::make_unique<FullNewton>(backend_.single(), stages.a, stages.c);
+    const Array y = column(batch.y);
+    Array z(stages.size * y.size());
+    const bool found = stages.fallback->solve(batch.t[lane], batch.h[lane], y, column(known), z, costs);
+    for (std::size_t i = 0; i < z.size(); ++i) {
+      stages.system->z[i * width + lane] = found ? z[i] : not_a_number;
+      stages.system->u[i * width + lane] = found ? y[i % y.size()] + z[i] : not_a_number;
+    }
+    return found ? Status::ok : Status::newton_failed;
+  }
+
+  /// h f at each stage. Evaluating f would multiply the stages' rounding by the stiffness, so where A can be
+  /// inverted they come from inv(A) (z - known).
+  void find_slopes(const Block& stages, const Batch& batch, In known) {
+    const Kernels& kernels = backend_.kernels();
+    for (std::size_t i = 0; i < stages.size; ++i) {
+      const Out slope = block(slopes_, stages.first + i, size_);
+      terms_.clear();
+      if (stages.inverse) {
+        for (std::size_t j = 0; j < stages.size; ++j) {
+          terms_.push_back({&stages.system->z[j * size_], (*stages.inverse)(i, j)});
+          if (!known.empty()) terms_.push_back({&known[j * size_], -(*stages.inverse)(i, j)});
+        }
+      } else {
+        In value = stages.system ? block(stages.system->u, i, size_) : batch.y;
+        if (!stages.system && !known.empty()) {
+          kernels.combine(std::array{Term{known.data()}, Term{batch.y.data()}}, stage_);
+          value = stage_;
+        }
+        kernels.combine(std::array{Term{batch.t.data()}, Term{batch.h.data(), stages.c[i]}}, time_);
+        evaluator_->rhs(time_, value, slope);
+        costs.rhs_evals += batch.count;
+        terms_.push_back({slope.data(), 1, batch.h.data()});
+      }
+      kernels.combine(terms_, slope);
+    }
+  }
+
+  Backend& backend_;
+  Tableau tableau_;
+  bool ends_on_stage_;
+  std::unique_ptr<Evaluator> evaluator_;
+  std::size_t size_;
+  std::vector<Block> blocks_;
+  std::vector<Term> terms_;
+  Array jacobian_;
+  Array slopes_;
+  Array known_;
+  Array stage_;
+  Array time_;
+  Array error_;
+};
+
+}  // namespace
+
+std::unique_ptr<Stepper> make_implicit_stepper(Backend& backend, const Tableau& tableau,
+                                               const StepperOptions& options) {
+  return std::make_unique<ImplicitStepper>(backend, tableau, options);
+}
+
+}  // namespace stiffbench

@@ -1,0 +1,63 @@
+#pragma once
+
+#include "lanes/kernels.hpp"
+#include "support/petsc.hpp"
+
+namespace stiffbench {
+
+double two_norm(In x);
+
+/// Z = h L of one step.
+class StepMatrix {
+ public:
+  explicit StepMatrix(const Pattern& pattern);
+  void set(double h, In jacobian);
+
+  [[nodiscard]] const Pattern& pattern() const { return pattern_; }
+  [[nodiscard]] std::size_t size() const { return pattern_.size(); }
+  [[nodiscard]] In values() const { return values_; }
+  /// The 1-norm; not finite if an entry is not.
+  [[nodiscard]] double norm() const { return norm_; }
+  /// Gershgorin's bound on the real parts of the eigenvalues of g Z.
+  [[nodiscard]] double growth_bound(double g) const { return std::abs(g) * growth_[g > 0 ? 0 : 1]; }
+
+  void multiply(In x, Out out);
+
+ private:
+  const Pattern& pattern_;
+  Array values_;
+  MatHandle matrix_;
+  VecHandle in_;
+  VecHandle out_;
+  double norm_ = 0;
+  std::array<double, 2> growth_{};
+};
+
+/// The sum of phi_k(gZ) w_k is v(1) of the linear system
+///     v' = g Z v + sum of w_k p_k / scale,    p_1' = 0,    p_k' = p_(k-1),
+/// from v = w_0 and p = (scale, 0, ...), so one exponential gives it. `scale` should be the size of the
+/// result.
+///
+/// The tail p has the known solution scale/(k-1)!. It is the slowest mode there is, the one that a Krylov
+/// method loses when it converges falsely, and so it checks the result.
+struct Augmented {
+  StepMatrix& z;
+  double g;
+  std::span<const double* const> w;
+  double scale = 1;
+
+  static std::size_t size_for(std::size_t n) { return n + highest_phi; }
+  [[nodiscard]] std::size_t tail() const { return std::max<std::size_t>(w.size(), 2) - 1; }
+  [[nodiscard]] In input(std::size_t k) const {
+    return k < w.size() && w[k] != nullptr ? In(w[k], z.size()) : In();
+  }
+
+  void start(Out x) const;
+  void multiply(In x, Out out) const;
+  /// v += factor * sum of w_k p_k / scale.
+  void add_inputs(double factor, In p, Out v) const;
+  /// Whether x can be the solution at time 1.
+  [[nodiscard]] bool accepts(In x, double tolerance) const;
+};
+
+}  // namespace stiffbench

@@ -1,0 +1,194 @@
+#include "backend/krylov/krylov.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <random>
+
+#include "backend/krylov/mfn_action.hpp"
+#include "backend/krylov/shift_invert.hpp"
+#include "support/runtime.hpp"
+
+namespace stiffbench {
+namespace {
+
+using Method = BackendOptions::Krylov;
+
+constexpr double rounding_allowance = 1e-10;
+constexpr double shift_factor = 0.1;
+constexpr double overflowing_rate = 700;
+constexpr double growing_rate = 30;  // shift-and-invert would take faster growth for decay
+constexpr double mfn_hopeless_norm = 1e5;
+
+/// The norm of gZ up to which MFN is cheaper than a factorisation, as measured on the Brusselator.
+double mfn_crossover(std::size_t n) {
+  return std::clamp(static_cast<double>(n) / 8, 60.0, 1e4);
+}
+
+class KrylovPhi final : public PhiFunctions {
+ public:
+  KrylovPhi(const Pattern& pattern, std::vector<PhiArgument> arguments, const BackendOptions& options)
+      : arguments_(std::move(arguments)),
+        options_(options),
+        floor_(std::max(options.krylov_tolerance, rounding_allowance)),
+        z_(pattern),
+        mfn_(pattern.size(), options.krylov_tolerance),
+        x_(Augmented::size_for(pattern.size())) {}
+
+  void prepare(In h, In jacobian) override {
+    z_.set(h[0], jacobian);
+    failed_ = false;
+    for (Direction& direction : directions_) {
+      direction.growth.reset();
+      if (direction.shift_invert) direction.shift_invert->reset();
+    }
+  }
+
+  void apply(std::size_t argument, std::span<const double* const> w, Out out, Costs& costs) override {
+    Augmented problem{z_, arguments_[argument].g, w};
+    double input_size = 0;
+    for (std::size_t k = 0; k < w.size(); ++k) input_size += two_norm(problem.input(k));
+    const bool sound = !failed_ && std::isfinite(input_size + z_.norm());
+    if (sound && input_size == 0) return (void)std::ranges::fill(out, 0.0);
+    if (sound && solve(problem, costs)) return (void)std::copy_n(x_.begin(), out.size(), out.begin());
+    failed_ = failed_ || sound;
+    std::ranges::fill(out, not_a_number);
+  }
+
+  void report(std::span<Status> status) const override {
+    if (failed_) status[0] = Status::krylov_failed;
+  }
+
+ private:
+  /// What the arguments of one sign share.
+  struct Direction {
+    std::optional<double> growth;
+    std::unique_ptr<ShiftInvertAction> shift_invert;
+  };
+
+  bool solve(Augmented& problem, Costs& costs) {
+    const double norm = std::abs(problem.g) * z_.norm();
+    const bool automatic = options_.krylov == Method::automatic;
+    const bool mfn_first = automatic ? norm <= mfn_crossover(z_.size()) : options_.krylov == Method::mfn;
+    if (grows(problem.g, overflowing_rate, costs)) return false;
+    if (mfn_first && by_mfn(problem, costs)) return true;
+    if (options_.krylov != Method::mfn && !grows(problem.g, growing_rate, costs) &&
+        by_shift_invert(problem, costs))
+      return true;
+    return automatic && !mfn_first && norm < mfn_hopeless_norm && by_mfn(problem, costs);
+  }
+
+  bool by_mfn(Augmented& problem, Costs& costs) {
+    // A vector that Z stretches by s comes out of a phi function about 1 + s times smaller, or larger than
+    // that.
+    double scale = 0;
+    for (std::size_t k = 1; k < problem.w.size(); ++k) {
+      const double size = two_norm(problem.input(k));
+      if (size == 0) continue;
+      const Out image = Out(x_).first(z_.size());
+      z_.multiply(problem.input(k), image);
+      ++costs.matvecs;
+      scale = std::max(scale, size / (1 + std::abs(problem.g) * two_norm(image) / size));
+    }
+    return checked(problem, scale, [&] { return mfn_.solve(problem, x_, costs); });
+  }
+
+  bool by_shift_invert(Augmented& problem, Costs& costs) {
+    auto& action = direction(problem.g).shift_invert;
+    if (!action) {
+      double farthest = problem.g;
+      for (const PhiArgument& argument : arguments_)
+        farthest = argument.g / farthest > 1 ? argument.g : farthest;
+      action =
+          std::make_unique<ShiftInvertAction>(z_, shift_factor * farthest, options_.krylov_tolerance, floor_);
+    }
+    const double scale = problem.w.size() > 1 ? action->estimate_scale(problem, costs) : 0;
+    return checked(problem, scale, [&] { return action->solve(problem, x_, costs); });
+  }
+
+  /// The error is small against the scale, so a result far below the scale is computed again with a better
+  /// one.
+  template <class Solve>
+  bool checked(Augmented& problem, double scale, Solve solve) {
+    const double start_size = two_norm(problem.input(0));
+    if (scale == 0) {
+      for (std::size_t k = 0; k < problem.w.size(); ++k) scale += two_norm(problem.input(k));
+    }
+    for (int attempt = 0; attempt < 3 && std::isfinite(scale); ++attempt) {
+      problem.scale = std::max(scale, start_size);
+      if (!solve() || !problem.accepts(x_, floor_)) return false;
+      scale = std::max(start_size, two_norm(In(x_).first(z_.size())));
+      if (scale > problem.scale / 1000 || scale == 0) return true;
+    }
+    return false;
+  }
+
+  Direction& direction(double g) { return directions_[g > 0 ? 0 : 1]; }
+
+  /// Whether gZ evidently has an eigenvalue with a real part above `rate`.
+  bool grows(double g, double rate, Costs& costs) {
+    if (z_.growth_bound(g) <= rate) return false;
+    std::optional<double>& growth = direction(g).growth;
+    if (!growth) growth = probe_growth(g > 0 ? 1 : -1, costs);
+    return std::abs(g) * *growth > rate;
+  }
+
+  /// The rightmost Ritz value of sign Z, less twice its residual. A few plain Arnoldi steps find the outer
+  /// eigenvalues, and those are the ones that shift-and-invert cannot see.
+  double probe_growth(double sign, Costs& costs) {
+    Arnoldi arnoldi(z_.size(), 20);
+    std::minstd_rand generator(1);
+    Array start(z_.size());
+    for (double& value : start) value = static_cast<double>(generator() % 1001) - 500.5;
+    arnoldi.start(start);
+    for (; arnoldi.can_step(); ++costs.matvecs) {
+      if (!arnoldi.step([&](In x, Out out) { z_.multiply(x, out); })) return infinity;
+    }
+    const std::size_t m = arnoldi.steps();
+    const auto ritz = eigensystem(sign * arnoldi.projection(m));
+    if (!ritz) return infinity;
+    double rightmost = 0;
+    for (std::size_t i = 0; i < m; ++i) {
+      if (ritz->values[i].imag() < 0) continue;
+      const double last =
+          std::hypot(ritz->vectors(m - 1, i), ritz->values[i].imag() > 0 ? ritz->vectors(m - 1, i + 1) : 0);
+      rightmost = std::max(rightmost, ritz->values[i].real() - 2 * arnoldi.remainder() * last);
+    }
+    return rightmost;
+  }
+
+  std::vector<PhiArgument> arguments_;
+  BackendOptions options_;
+  double floor_;
+  StepMatrix z_;
+  MfnAction mfn_;
+  std::array<Direction, 2> directions_;
+  Array x_;
+  bool failed_ = false;
+};
+
+class KrylovBackend final : public Backend {
+ public:
+  KrylovBackend(const Model& model, const BackendOptions& options)
+      : Backend(model, kernels_for(options.set, 1)), options_(options) {
+    require_petsc();
+  }
+
+  std::unique_ptr<LinearSystem> make_system(const Matrix& c) override {
+    return std::make_unique<KspSystem>(model().pattern, c);
+  }
+
+  std::unique_ptr<PhiFunctions> make_phi(std::vector<PhiArgument> arguments) override {
+    return std::make_unique<KrylovPhi>(model().pattern, std::move(arguments), options_);
+  }
+
+ private:
+  BackendOptions options_;
+};
+
+}  // namespace
+
+std::unique_ptr<Backend> make_krylov_backend(const Model& model, const BackendOptions& options) {
+  return std::make_unique<KrylovBackend>(model, options);
+}
+
+}  // namespace stiffbench

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "backend/backend.hpp"
+
+namespace stiffbench {
+
+/// PETSc AIJ matrices, KSP for solves, and SLEPc Krylov actions for phi functions. It forms no n-by-n dense
+/// matrix.
+std::unique_ptr<Backend> make_krylov_backend(const Model& model, const BackendOptions& options);
+
+}  // namespace stiffbench

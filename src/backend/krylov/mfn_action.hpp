@@ -1,0 +1,36 @@
+#pragma once
+
+#include <slepcmfn.h>
+
+#include "backend/backend.hpp"
+#include "backend/krylov/augmented.hpp"
+
+namespace stiffbench {
+
+/// The exponential of an augmented operator by SLEPc's MFN: restarted Arnoldi, for moderate norms.
+class MfnAction {
+ public:
+  MfnAction(std::size_t n, double tolerance)
+      : size_(Augmented::size_for(n)), tolerance_(tolerance), start_(size_) {}
+  MfnAction(const MfnAction&) = delete;
+  MfnAction& operator=(const MfnAction&) = delete;
+
+  /// Whether MFN claims to have converged to x. It can claim so falsely.
+  bool solve(const Augmented& problem, Out x, Costs& costs);
+
+ private:
+  void configure(std::size_t basis);
+  static PetscErrorCode multiply(Mat shell, Vec in, Vec out);
+  static PetscErrorCode norm(Mat shell, NormType type, PetscReal* value);
+
+  std::size_t size_;
+  double tolerance_;
+  Array start_;
+  std::size_t basis_ = 0;
+  const Augmented* problem_ = nullptr;
+  std::uint64_t products_ = 0;
+  MatHandle shell_;
+  Handle<MFN, MFNDestroy> mfn_;
+};
+
+}  // namespace stiffbench

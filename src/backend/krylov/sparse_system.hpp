@@ -1,0 +1,33 @@
+#pragma once
+
+#include <petscksp.h>
+
+#include "backend/backend.hpp"
+#include "support/petsc.hpp"
+
+namespace stiffbench {
+
+/// A KSP on an AIJ matrix: sparse LU unless PETSc's options say otherwise. The pattern never changes, so the
+/// ordering and the symbolic factorisation are done once.
+class KspSystem final : public LinearSystem {
+ public:
+  KspSystem(const Pattern& pattern, Matrix c);
+
+  void factor(In h, In jacobians) override;
+  void solve(Out x) override;
+  void report(std::span<Status> status) const override;
+
+ private:
+  void configure();
+
+  const Pattern& pattern_;
+  Matrix c_;
+  std::vector<std::uint32_t> place_;  // in the matrix, of each diagonal entry and then of each block entry
+  Array values_;
+  Array right_side_;
+  MatHandle matrix_;
+  Handle<KSP, KSPDestroy> ksp_;
+  Status status_ = Status::ok;
+};
+
+}  // namespace stiffbench

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "backend/stepper.hpp"
+
+namespace stiffbench {
+
+/// Coupled Runge-Kutta stages, z_i = known_i + h sum of a_ij f(t + c_j h, y + z_j), and simplified Newton on
+/// them. In the eigenvectors of A the Newton matrix falls apart into one real or complex n-by-n system per
+/// eigenvalue.
+class StageSystem {
+ public:
+  StageSystem(Backend& backend, Evaluator& evaluator, const Matrix& a, std::vector<double> c,
+              Matrix a_low = {});
+
+  [[nodiscard]] std::size_t stages() const { return c_.size(); }
+  [[nodiscard]] const StageMatrices& matrices() const { return matrices_; }
+  [[nodiscard]] std::size_t system_count() const { return parts_.size(); }
+
+  void factor(In h, In jacobian);
+  /// The Newton solves, in the transformed basis.
+  void solve(Out x);
+  /// A real eigenvalue of A with its system; A must have one.
+  std::pair<double, LinearSystem*> real_system();
+
+  /// Sets z = 0.
+  void start(In y);
+  /// Goes on from the z that the caller has set.
+  void start_from_guess(In y);
+  /// One iteration in the `active` lanes. Returns how many evaluations of f each lane took.
+  std::size_t iterate(const Batch& batch, In known, In active, In floor);
+  /// Iterates to rounding level. Lanes that get there are set in `converged`.
+  void converge(const Batch& batch, In known, std::span<bool> converged, Costs& costs);
+
+  Array z;
+  Array u;  // y + z
+  Correction correction;
+
+ private:
+  struct Part {
+    std::size_t first;
+    std::complex<double> shift;
+    std::unique_ptr<LinearSystem> system;
+  };
+
+  Backend& backend_;
+  Evaluator& evaluator_;
+  std::vector<double> c_;
+  StageMatrices matrices_;
+  std::vector<Part> parts_;
+  Array f_;
+  Array x_;
+  Array time_;
+  bool stages_equal_ = false;
+};
+
+}  // namespace stiffbench

@@ -1,0 +1,38 @@
+#include "backend/stepper.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "backend/implicit_stepper.hpp"
+#include "backend/plan_stepper.hpp"
+
+namespace stiffbench {
+
+std::unique_ptr<Stepper> make_stepper(Backend& backend, const Scheme& scheme, const StepperOptions& options) {
+  if (scheme.implicit) return make_implicit_stepper(backend, *scheme.implicit, options);
+  const Plan& plan = backend.model().autonomous ? scheme.autonomous_plan : scheme.plan;
+  return make_plan_stepper(backend, plan.pruned(options.estimate_error), options);
+}
+
+Array initial_state(const Backend& backend) {
+  Array y;
+  for (const double value : backend.model().initial) y.insert(y.end(), backend.width(), value);
+  return y;
+}
+
+Array initial_jacobian(const Backend& backend) {
+  Array values(backend.jacobian_size());
+  backend.make_evaluator()->jacobian(Array(backend.width(), backend.model().span[0]), initial_state(backend),
+                                     values);
+  return values;
+}
+
+void mark_not_finite(const Kernels& kernels, In y, std::span<Status> status) {
+  std::array<double, batch_width> norm;
+  kernels.max_norm(y, norm);
+  for (std::size_t lane = 0; lane < status.size(); ++lane) {
+    if (std::isnan(norm[lane]) && status[lane] == Status::ok) status[lane] = Status::not_finite;
+  }
+}
+
+}  // namespace stiffbench

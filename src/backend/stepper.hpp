@@ -1,0 +1,52 @@
+#pragma once
+
+#include "backend/backend.hpp"
+#include "scheme/scheme.hpp"
+
+namespace stiffbench {
+
+/// Steps to take, one per lane. Lanes from `count` on are padding: they hold some state, and h = 0.
+struct Batch {
+  In t;
+  In h;
+  In y;
+  std::size_t count = 1;
+};
+
+struct StepperOptions {
+  /// L is the Jacobian at the model's initial state, not at each step's start.
+  bool frozen_jacobian = false;
+  bool estimate_error = false;
+};
+
+/// One scheme on one back end.
+class Stepper {
+ public:
+  virtual ~Stepper() = default;
+  /// `status` has `batch.count` elements.
+  virtual void step(const Batch& batch, Out y1, std::span<Status> status) = 0;
+  /// Of the last step, if it was asked for and the scheme has one.
+  [[nodiscard]] virtual In error_estimate() const = 0;
+
+  /// A step on a back end with one lane.
+  Status step_one(double t, double h, In y, Out y1) {
+    Status status{};
+    step({{&t, 1}, {&h, 1}, y}, y1, {&status, 1});
+    return status;
+  }
+
+  Costs costs;
+};
+
+std::unique_ptr<Stepper> make_stepper(Backend& backend, const Scheme& scheme,
+                                      const StepperOptions& options = {});
+
+/// The model's initial state in every lane.
+Array initial_state(const Backend& backend);
+/// The Jacobian there.
+Array initial_jacobian(const Backend& backend);
+
+/// Gives the status `not_finite` to lanes that are still ok but whose y is not finite.
+void mark_not_finite(const Kernels& kernels, In y, std::span<Status> status);
+
+}  // namespace stiffbench

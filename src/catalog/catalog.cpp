@@ -1,0 +1,121 @@
+#include "catalog/catalog.hpp"
+
+#include <algorithm>
+#include <map>
+
+#include "catalog/embedded.hpp"
+#include "input/document.hpp"
+#include "model/sbml/import.hpp"
+
+namespace stiffbench {
+namespace {
+
+namespace fs = std::filesystem;
+
+const std::vector<std::string> scheme_sets{"paper", "printed", "modern", "all"};
+
+std::vector<Source> sources_of(std::span<const EmbeddedFile> files) {
+  std::vector<Source> sources;
+  for (const EmbeddedFile& file : files) sources.push_back({std::string(file.name), std::string(file.text)});
+  return sources;
+}
+
+std::optional<Source> find_in(std::span<const EmbeddedFile> files, const std::string& name) {
+  const auto found = std::ranges::find(files, name, &EmbeddedFile::name);
+  return found == files.end() ? std::nullopt : std::optional(Source{name, std::string(found->text)});
+}
+
+/// A built-in if there is one of that name, else a file.
+Source find_source(const std::string& name, std::span<const EmbeddedFile> files, const std::string& kind,
+                   std::vector<std::string> known) {
+  if (auto source = find_in(files, name)) return *source;
+  std::error_code ignored;
+  if (name.find_first_of("./") != std::string::npos || fs::exists(name, ignored))
+    return read_source(name, kind + " file");
+  for (const EmbeddedFile& file : files) known.emplace_back(file.name);
+  bad_input("unknown {} '{}'{}", kind, name, suggest(name, known, "built-in names"));
+}
+
+bool has_sbml_extension(const fs::path& path) {
+  const std::string extension = lower_case(path.extension().string());
+  return extension == ".xml" || extension == ".sbml";
+}
+
+Source translated(Source source) {
+  if (!has_sbml_extension(source.name) && !trim(source.text).starts_with('<')) return source;
+  return {source.name, import_sbml(source), true};
+}
+
+}  // namespace
+
+std::vector<Source> built_in_models() {
+  return sources_of(embedded_models());
+}
+
+std::vector<Source> built_in_schemes() {
+  return sources_of(embedded_schemes());
+}
+
+std::optional<Source> find_built_in(const std::string& name) {
+  const auto model = find_in(embedded_models(), name);
+  return model ? model : find_in(embedded_schemes(), name);
+}
+
+Source find_model(const std::string& name_or_path, bool span_known) {
+  Source source = translated(find_source(name_or_path, embedded_models(), "model", {}));
+  if (source.from_sbml && !span_known)
+    throw MissingSpan(source.name + ": SBML has no time span; give one with --span, such as --span 0,100");
+  return source;
+}
+
+Source find_model_or_scheme(const std::string& name_or_path) {
+  if (auto source = find_built_in(name_or_path)) return *source;
+  std::vector<std::string> schemes;
+  for (const EmbeddedFile& file : embedded_schemes()) schemes.emplace_back(file.name);
+  return translated(find_source(name_or_path, embedded_models(), "model or scheme", schemes));
+}
+
+bool is_scheme_set(const std::string& name) {
+  return std::ranges::count(scheme_sets, name) > 0;
+}
+
+std::optional<std::vector<std::string>> models_in_folder(const std::string& name_or_path) {
+  std::error_code error;
+  if (find_in(embedded_models(), name_or_path) || !fs::is_directory(name_or_path, error)) return std::nullopt;
+  std::vector<std::string> paths;
+  for (const auto& entry : fs::directory_iterator(name_or_path, error)) {
+    const fs::path& path = entry.path();
+    const bool is_model = has_sbml_extension(path) || lower_case(path.extension().string()) == ".toml";
+    if (is_model && !path.filename().string().starts_with('.')) paths.push_back(path);
+  }
+  if (error) bad_input("cannot read the folder {}: {}", name_or_path, error.message());
+  if (paths.empty()) bad_input("the folder {} holds no .toml, .xml or .sbml file", name_or_path);
+  std::ranges::sort(paths);
+  return paths;
+}
+
+std::vector<Source> find_schemes(const std::vector<std::string>& names) {
+  std::vector<Source> sources;
+  std::map<std::string, Source> by_name;
+  const auto add = [&](const Source& source, const Entry& root) {
+    const std::string name = root.text_or("name", fs::path(source.name).stem().string());
+    const auto [first, added] = by_name.try_emplace(name, source);
+    if (added) sources.push_back(source);
+    if (first->second.text != source.text) {
+      bad_input("{} and {} are different schemes, both named '{}'; change one name", first->second.name,
+                source.name, name);
+    }
+  };
+  for (const std::string& name : names) {
+    const bool is_set = is_scheme_set(name);
+    for (const Source& source :
+         is_set ? built_in_schemes()
+                : std::vector{find_source(name, embedded_schemes(), "scheme", scheme_sets)}) {
+      const Entry root = parse_document(source);
+      if (!is_set || name == "all" || root.text_or("set", "") == name) add(source, root);
+    }
+  }
+  return sources;
+}
+
+}  // namespace stiffbench

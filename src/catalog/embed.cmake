@@ -1,0 +1,26 @@
+# Generates the definitions of embedded.hpp from the model and scheme files, listed in the order that users see.
+set(built_in_models
+    vanderpol hires robertson
+    hires-testset robertson-testset vanderpol-testset oregonator pollution e5 ring-modulator prothero-robinson
+    brusselator allen-cahn gray-scott advection-diffusion-reaction parabolic)
+set(built_in_schemes
+    if-euler if2rk etd1 etd2rk etd4rk rkmk2e etd-rdp epi2 epirk3 etd1-rk4 essprk essprk-plus
+    rk4 backward-euler trapezoid radau3 radau5
+    etd-rdp-printed epirk3-printed essprk-plus-printed
+    krogstad4 hochbruck-ostermann4 exprb32 exprb42 exprb43 epirk4s3a exprb53s3 rodas3
+    rkf45 dopri5 rodas4)
+
+set(code "#include \"catalog/embedded.hpp\"\n")
+foreach(kind models schemes)
+  string(APPEND code "std::span<const stiffbench::EmbeddedFile> stiffbench::embedded_${kind}() {\n"
+                     "  static constexpr EmbeddedFile files[] = {\n")
+  foreach(name IN LISTS built_in_${kind})
+    set(path "${CMAKE_CURRENT_LIST_DIR}/${kind}/${name}.toml")
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${path}")
+    file(READ "${path}" text)
+    string(APPEND code "{\"${name}\", R\"toml(${text})toml\"},\n")
+  endforeach()
+  string(APPEND code "  };\n  return files;\n}\n")
+endforeach()
+set(embedded_source "${CMAKE_CURRENT_BINARY_DIR}/embedded.cpp")
+file(CONFIGURE OUTPUT "${embedded_source}" CONTENT "@code@" @ONLY)

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <span>
+#include <string_view>
+
+namespace stiffbench {
+
+struct EmbeddedFile {
+  std::string_view name;
+  std::string_view text;
+};
+
+// The files of models/ and schemes/, in the order of CMakeLists.txt, which generates the definitions.
+std::span<const EmbeddedFile> embedded_models();
+std::span<const EmbeddedFile> embedded_schemes();
+
+}  // namespace stiffbench

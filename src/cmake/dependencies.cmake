@@ -1,0 +1,28 @@
+set(MPI_CXX_SKIP_MPICXX ON)
+find_package(MPI REQUIRED COMPONENTS C CXX)
+find_package(PkgConfig REQUIRED)
+
+# On clusters, modules say where PETSc and SLEPc are.
+foreach(root "$ENV{PETSC_DIR}" "$ENV{SLEPC_DIR}")
+  if(root)
+    set(ENV{PKG_CONFIG_PATH} "${root}/$ENV{PETSC_ARCH}/lib/pkgconfig:${root}/lib/pkgconfig:$ENV{PKG_CONFIG_PATH}")
+  endif()
+endforeach()
+pkg_search_module(PETSC REQUIRED IMPORTED_TARGET PETSc>=3.15 petsc>=3.15)
+pkg_search_module(SLEPC REQUIRED IMPORTED_TARGET SLEPc>=3.15 slepc>=3.15)
+find_package(LAPACK REQUIRED)
+
+# PETSc links the parallel HDF5, and a serial one beside it would break file ids without a warning.
+set(HDF5_PREFER_PARALLEL ON)
+find_package(HDF5 REQUIRED COMPONENTS C HL)
+
+find_package(CLI11 REQUIRED)
+find_package(cereal REQUIRED)
+find_package(fmt REQUIRED)
+pkg_check_modules(HIGHWAY REQUIRED IMPORTED_TARGET libhwy>=1.0)
+pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash>=0.8)
+find_path(TOML_INCLUDE_DIR toml++/toml.h REQUIRED)
+
+if(STIFFBENCH_SBML)
+  pkg_check_modules(SBML IMPORTED_TARGET libsbml)
+endif()

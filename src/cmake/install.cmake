@@ -1,0 +1,27 @@
+include(CMakePackageConfigHelpers)
+
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/stiffbench)
+install(TARGETS stiffbench EXPORT stiffbench)
+install(TARGETS program)
+install(DIRECTORY include/stiffbench TYPE INCLUDE)
+install(DIRECTORY docs/ TYPE DOC)
+install(FILES README.md TYPE DOC)
+install(DIRECTORY jobs analysis DESTINATION ${CMAKE_INSTALL_DATADIR}/stiffbench USE_SOURCE_PERMISSIONS
+        REGEX "/(__pycache__|build|\\..*_cache|.*\\.egg-info|paper\\.sh)$" EXCLUDE)
+install(EXPORT stiffbench NAMESPACE stiffbench:: FILE stiffbenchConfig.cmake DESTINATION ${package_dir})
+write_basic_package_version_file(stiffbenchConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES ${PROJECT_BINARY_DIR}/stiffbenchConfigVersion.cmake DESTINATION ${package_dir})
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_CONTACT "The stiffbench developers")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION science)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS openmpi-bin)
+set(CPACK_SOURCE_GENERATOR TGZ)
+set(CPACK_SOURCE_PACKAGE_FILE_NAME stiffbench-${PROJECT_VERSION})
+string(REGEX REPLACE "[^A-Za-z0-9/_ -]" "." source_pattern "${PROJECT_SOURCE_DIR}")
+set(CPACK_SOURCE_IGNORE_FILES "^${source_pattern}/([.]git|build[^/]*|results|analysis/build)/" "/__pycache__/"
+                              "/[.][a-z]+_cache/" "[.]egg-info/")
+include(CPack)

@@ -1,0 +1,78 @@
+#include "expr/derivative.hpp"
+
+#include <cmath>
+#include <ranges>
+
+#include "expr/build.hpp"
+#include "expr/functions.hpp"
+
+namespace stiffbench {
+namespace {
+
+/// One link of the chain rule. Where a factor vanishes and the other is singular, the link counts as zero.
+NodeId chain(Graph& g, NodeId adjoint, NodeId partial) {
+  const auto can_cancel = [&](NodeId zero, NodeId singular) {
+    return g[singular].may_be_singular && (!g.is_constant(zero) || g.is(zero, 0));
+  };
+  const bool guarded = can_cancel(adjoint, partial) || can_cancel(partial, adjoint);
+  return g.multiply(adjoint, partial, guarded ? Op::multiply_strong : Op::multiply);
+}
+
+NodeId function_partial(Graph& g, NodeId id, std::size_t which) {
+  const Node node = g[id];
+  const Function& function = functions()[node.index];
+  if (which >= function.arguments) return g.constant(0);
+  const auto lookup = [&](const std::string& name) -> std::optional<NodeId> {
+    if (name == "x") return node.operand[0];
+    if (name == "y") return node.operand[1];
+    return name == "f" ? std::optional(id) : std::nullopt;
+  };
+  return build(g, parse_expression(which == 0 ? function.by_x : function.by_y, {}), {lookup});
+}
+
+/// What the node's adjoint passes on to its operand number `which`.
+NodeId pull_back(Graph& g, NodeId id, std::size_t which, NodeId adjoint) {
+  const Node node = g[id];
+  const auto [a, b, c] = node.operand;
+  const NodeId zero = g.constant(0);
+  switch (node.op) {
+    case Op::add: return adjoint;
+    case Op::subtract: return which == 0 ? adjoint : g.negate(adjoint);
+    case Op::negate: return g.negate(adjoint);
+    case Op::multiply:
+    case Op::multiply_strong: return chain(g, adjoint, which == 0 ? b : a);
+    case Op::divide:
+      return chain(g, adjoint, which == 0 ? g.divide(g.constant(1), b) : g.negate(g.divide(id, b)));
+    case Op::sqrt: return chain(g, adjoint, g.divide(g.constant(0.5), id));
+    case Op::abs: return chain(g, adjoint, g.sign(a));
+    case Op::select:
+      if (which == 0) return zero;
+      return which == 1 ? g.select(a, adjoint, zero) : g.select(a, zero, adjoint);
+    case Op::call: return chain(g, adjoint, function_partial(g, id, which));
+    default: return zero;
+  }
+}
+
+}  // namespace
+
+std::map<std::size_t, NodeId> gradient(Graph& graph, NodeId root) {
+  std::map<std::size_t, NodeId> partials;
+  std::unordered_map<NodeId, NodeId> adjoints{{root, graph.constant(1)}};
+  const std::vector<NodeId> order = graph.reachable({&root, 1});
+  for (auto id = order.rbegin(); id != order.rend(); ++id) {
+    const auto found = adjoints.find(*id);
+    if (found == adjoints.end() || graph.is(found->second, 0)) continue;
+    const NodeId adjoint = found->second;
+    const Node node = graph[*id];
+    if (node.op == Op::input) partials[node.index] = adjoint;
+    for (std::size_t which = 0; which < node.operands; ++which) {
+      if (graph.is_constant(node.operand[which])) continue;
+      const NodeId share = pull_back(graph, *id, which, adjoint);
+      const auto [entry, first] = adjoints.try_emplace(node.operand[which], share);
+      if (!first) entry->second = graph.add(entry->second, share);
+    }
+  }
+  return partials;
+}
+
+}  // namespace stiffbench

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <map>
+
+#include "expr/graph.hpp"
+
+namespace stiffbench {
+
+/// The partial derivatives of `root` that are not identically zero, by the index of the input. Reverse mode:
+/// the cost is in proportion to the size of that one expression.
+std::map<std::size_t, NodeId> gradient(Graph& graph, NodeId root);
+
+}  // namespace stiffbench

@@ -1,0 +1,75 @@
+#include "expr/functions.hpp"
+
+#include <array>
+#include <cmath>
+#include <limits>
+
+namespace stiffbench {
+namespace {
+
+/// `f` is generic, and so serves both precisions.
+template <class F>
+constexpr Function unary(std::string_view name, F /*f*/, std::string_view by_x) {
+  const auto call = [](auto x, auto /*y*/) { return F{}(x); };
+  return {name, 1, call, call, by_x, "", by_x == "0"};
+}
+
+template <class F>
+constexpr Function binary(std::string_view name, F f, std::string_view by_x, std::string_view by_y,
+                          bool jumps) {
+  return {name, 2, f, f, by_x, by_y, jumps};
+}
+
+template <class T>
+T factorial(T x) {
+  if (x < 0 || x != std::floor(x)) return std::numeric_limits<T>::quiet_NaN();
+  return std::round(std::tgamma(x + 1));
+}
+
+// clang-format off
+constexpr std::array table{
+    unary("exp",   [](auto x) { return std::exp(x); },   "f"),
+    unary("expm1", [](auto x) { return std::expm1(x); }, "exp(x)"),
+    unary("log",   [](auto x) { return std::log(x); },   "1/x"),
+    unary("log1p", [](auto x) { return std::log1p(x); }, "1/(1 + x)"),
+    unary("log2",  [](auto x) { return std::log2(x); },  "1/(x*log(2))"),
+    unary("log10", [](auto x) { return std::log10(x); }, "1/(x*log(10))"),
+    unary("cbrt",  [](auto x) { return std::cbrt(x); },  "1/(3*f^2)"),
+    unary("sin",   [](auto x) { return std::sin(x); },   "cos(x)"),
+    unary("cos",   [](auto x) { return std::cos(x); },   "-sin(x)"),
+    unary("tan",   [](auto x) { return std::tan(x); },   "1 + f^2"),
+    unary("asin",  [](auto x) { return std::asin(x); },  "1/sqrt((1 - x)*(1 + x))"),
+    unary("acos",  [](auto x) { return std::acos(x); },  "-1/sqrt((1 - x)*(1 + x))"),
+    unary("atan",  [](auto x) { return std::atan(x); },  "1/(1 + x^2)"),
+    unary("sinh",  [](auto x) { return std::sinh(x); },  "cosh(x)"),
+    unary("cosh",  [](auto x) { return std::cosh(x); },  "sinh(x)"),
+    unary("tanh",  [](auto x) { return std::tanh(x); },  "1/cosh(x)^2"),
+    unary("asinh", [](auto x) { return std::asinh(x); }, "1/sqrt(x^2 + 1)"),
+    unary("acosh", [](auto x) { return std::acosh(x); }, "1/sqrt((x - 1)*(x + 1))"),
+    unary("atanh", [](auto x) { return std::atanh(x); }, "1/((1 - x)*(1 + x))"),
+    unary("erf",   [](auto x) { return std::erf(x); },   "2/sqrt(pi)*exp(-x^2)"),
+    unary("erfc",  [](auto x) { return std::erfc(x); },  "-2/sqrt(pi)*exp(-x^2)"),
+    unary("floor", [](auto x) { return std::floor(x); }, "0"),
+    unary("ceil",  [](auto x) { return std::ceil(x); },  "0"),
+    unary("trunc", [](auto x) { return std::trunc(x); }, "0"),
+    unary("factorial", [](auto x) { return factorial(x); }, "0"),
+    binary("pow",   [](auto x, auto y) { return std::pow(x, y); },   "y*x^(y - 1)", "if(f == 0, 0, f*log(x))", false),
+    binary("atan2", [](auto x, auto y) { return std::atan2(x, y); }, "y/(x^2 + y^2)", "-x/(x^2 + y^2)", true),
+    binary("rem",   [](auto x, auto y) { return std::fmod(x, y); },  "1", "-trunc(x/y)", true),
+};
+// clang-format on
+
+}  // namespace
+
+std::span<const Function> functions() {
+  return table;
+}
+
+std::optional<std::uint32_t> find_function(std::string_view name) {
+  for (std::uint32_t i = 0; i < table.size(); ++i) {
+    if (table[i].name == name) return i;
+  }
+  return std::nullopt;
+}
+
+}  // namespace stiffbench

@@ -1,0 +1,183 @@
+#include "expr/graph.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+
+#include "expr/functions.hpp"
+#include "support/double_double.hpp"
+#include "support/error.hpp"
+#include "support/hash.hpp"
+
+namespace stiffbench {
+namespace {
+
+constexpr std::size_t most_nodes = 20'000'000;
+constexpr int highest_unrolled_power = 32;
+
+}  // namespace
+
+std::size_t Graph::KeyHash::operator()(const Key& key) const {
+  return checksum(key);
+}
+
+NodeId Graph::intern(const Node& node) {
+  Key key{static_cast<std::uint32_t>(node.op), node.index, node.operand[0], node.operand[1], node.operand[2]};
+  if (node.op == Op::constant) {
+    const DoubleDouble parts = DoubleDouble::from(node.value);
+    std::memcpy(&key[1], &parts, sizeof parts);
+  }
+  const auto [entry, added] = known_.try_emplace(key, static_cast<NodeId>(nodes_.size()));
+  if (added) {
+    if (nodes_.size() == most_nodes)
+      bad_input("a model and its Jacobian may have {} operations at most", most_nodes);
+    nodes_.push_back(node);
+  }
+  return entry->second;
+}
+
+NodeId Graph::constant(long double value) {
+  // The extra digits must not bring extra range with them.
+  const auto rounded = static_cast<double>(value);
+  return intern(
+      {.may_be_singular = !std::isfinite(rounded), .value = std::isnormal(rounded) ? value : rounded});
+}
+
+NodeId Graph::input(std::size_t index) {
+  return intern({.op = Op::input, .index = static_cast<std::uint32_t>(index)});
+}
+
+long double Graph::fold(const Node& node) const {
+  const long double a = nodes_[node.operand[0]].value;
+  const long double b = nodes_[node.operand[1]].value;
+  // Whatever jumps sees rounded values, so that floor(1/0.1) is 10 as in any other program.
+  const auto x = static_cast<double>(a);
+  const auto y = static_cast<double>(b);
+  switch (node.op) {
+    case Op::add: return a + b;
+    case Op::subtract: return a - b;
+    case Op::multiply: return a * b;
+    case Op::multiply_strong: return a == 0 || b == 0 ? 0 : a * b;
+    case Op::divide: return a / b;
+    case Op::negate: return -a;
+    case Op::sqrt: return std::sqrt(a);
+    case Op::abs: return std::abs(a);
+    case Op::less: return x < y ? 1 : 0;
+    case Op::less_equal: return x <= y ? 1 : 0;
+    case Op::equal: return x == y ? 1 : 0;
+    case Op::select: return a != 0 ? b : nodes_[node.operand[2]].value;
+    default: {
+      const Function& function = functions()[node.index];
+      return function.jumps ? function.extended(x, y) : function.extended(a, b);
+    }
+  }
+}
+
+NodeId Graph::fold_or_intern(Node node) {
+  const auto operands = node.arguments();
+  if (std::ranges::all_of(operands, [&](NodeId id) { return is_constant(id); })) return constant(fold(node));
+  node.may_be_singular = node.op == Op::call || node.op == Op::sqrt ||
+                         (node.op == Op::divide && !is_constant(node.operand[1])) ||
+                         std::ranges::any_of(operands, [&](NodeId id) { return nodes_[id].may_be_singular; });
+  return intern(node);
+}
+
+NodeId Graph::make(Op op, std::initializer_list<NodeId> operands, std::uint32_t index) {
+  Node node{.op = op, .index = index, .operands = static_cast<std::uint8_t>(operands.size())};
+  node.operand.fill(*operands.begin());
+  std::ranges::copy(operands, node.operand.begin());
+  return fold_or_intern(node);
+}
+
+// Negations move outwards and into sums, so that -k*y and k*y share their product. None of this changes a
+// bit.
+
+NodeId Graph::add(NodeId a, NodeId b) {
+  if (is(a, 0)) return b;
+  if (is(b, 0)) return a;
+  if (is_negation(b)) return subtract(a, negated(b));
+  if (is_negation(a)) return subtract(b, negated(a));
+  return make(Op::add, {std::min(a, b), std::max(a, b)});
+}
+
+NodeId Graph::subtract(NodeId a, NodeId b) {
+  if (is(b, 0)) return a;
+  if (is(a, 0)) return negate(b);
+  if (is_negation(b)) return add(a, negated(b));
+  if (is_negation(a)) return negate(add(negated(a), b));
+  return make(Op::subtract, {a, b});
+}
+
+NodeId Graph::multiply(NodeId a, NodeId b, Op op) {
+  if (is_constant(b)) std::swap(a, b);
+  if (is_constant(b)) return make(op, {a, b});
+  if (is(a, 0)) return a;
+  if (is(a, 1)) return b;
+  if (is_negation(a) || (is_constant(a) && nodes_[a].value < 0)) return negate(multiply(negate(a), b, op));
+  if (is_negation(b)) return negate(multiply(a, negated(b), op));
+  return make(op, {std::min(a, b), std::max(a, b)});
+}
+
+NodeId Graph::divide(NodeId a, NodeId b) {
+  if (is(b, 1)) return a;
+  if (is_negation(a)) return negate(divide(negated(a), b));
+  return make(Op::divide, {a, b});
+}
+
+NodeId Graph::negate(NodeId a) {
+  return is_negation(a) ? negated(a) : make(Op::negate, {a});
+}
+
+NodeId Graph::power(NodeId a, NodeId b) {
+  if (is(b, 0.5)) return make(Op::sqrt, {a});
+  const auto exponent = static_cast<double>(nodes_[b].value);
+  if (!is_constant(b) || exponent != std::round(exponent) || std::abs(exponent) > highest_unrolled_power) {
+    return make(Op::call, {a, b}, *find_function("pow"));
+  }
+  NodeId result = constant(1);
+  for (auto bits = static_cast<unsigned>(std::abs(exponent)); bits != 0; bits /= 2) {
+    if (bits % 2 == 1) result = multiply(result, a);
+    if (bits > 1) a = multiply(a, a);
+  }
+  return exponent < 0 ? divide(constant(1), result) : result;
+}
+
+NodeId Graph::select(NodeId condition, NodeId a, NodeId b) {
+  if (is_constant(condition)) return is(condition, 0) ? b : a;
+  return a == b ? a : make(Op::select, {condition, a, b});
+}
+
+NodeId Graph::sign(NodeId a) {
+  const NodeId zero = constant(0);
+  const NodeId positive = make(Op::less, {zero, a});
+  return subtract(positive, make(Op::less, {a, zero}));
+}
+
+std::vector<NodeId> Graph::reachable(std::span<const NodeId> roots) const {
+  visited_.resize(nodes_.size());
+  std::vector<NodeId> found;
+  const auto visit = [&](NodeId id) {
+    if (!visited_[id]) found.push_back(id);
+    visited_[id] = true;
+  };
+  std::ranges::for_each(roots, visit);
+  for (std::size_t next = 0; next < found.size();)
+    std::ranges::for_each(nodes_[found[next++]].arguments(), visit);
+  for (const NodeId id : found) visited_[id] = false;
+  std::ranges::sort(found);
+  return found;
+}
+
+NodeId Graph::substitute(NodeId root, std::unordered_map<NodeId, NodeId> replacements) {
+  for (const NodeId id : reachable({&root, 1})) {
+    if (replacements.contains(id)) continue;
+    Node node = nodes_[id];
+    if (node.operands > 0) {
+      for (NodeId& operand : node.operand) operand = replacements.at(operand);
+    }
+    replacements[id] = node.operands > 0 ? fold_or_intern(node) : id;
+  }
+  return replacements.at(root);
+}
+
+}  // namespace stiffbench

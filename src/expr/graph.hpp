@@ -1,0 +1,99 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <map>
+#include <span>
+#include <unordered_map>
+#include <vector>
+
+namespace stiffbench {
+
+enum class Op : std::uint8_t {
+  constant,
+  input,
+  add,
+  subtract,
+  multiply,
+  /// A product in which 0 wins over infinity and NaN. Derivatives use it, so that u*sqrt(u^2) has slope 0 at
+  /// 0.
+  multiply_strong,
+  divide,
+  negate,
+  sqrt,
+  abs,
+  less,  // comparisons give 1 or 0
+  less_equal,
+  equal,
+  select,  // a != 0 ? b : c
+  call,
+  // Only tapes hold these: a*b + c, a*b - c and c - a*b.
+  multiply_add,
+  multiply_subtract,
+  negative_multiply_add,
+};
+
+using NodeId = std::uint32_t;
+
+struct Node {
+  Op op = Op::constant;
+  std::uint32_t index = 0;  // of the input or the function
+  std::array<NodeId, 3> operand{};
+  std::uint8_t operands = 0;
+  /// Whether finite inputs can make it infinite or NaN other than by overflow of a polynomial.
+  bool may_be_singular = false;
+  /// Of a constant. Folding keeps the extra digits, so that the reference sees k1*k2 and not its rounding.
+  long double value = 0;
+
+  [[nodiscard]] std::span<const NodeId> arguments() const { return {operand.data(), operands}; }
+};
+
+/// Expressions with their common parts shared. Operands precede their users, so ascending ids are an order of
+/// evaluation.
+class Graph {
+ public:
+  [[nodiscard]] const Node& operator[](NodeId id) const { return nodes_[id]; }
+  [[nodiscard]] std::size_t size() const { return nodes_.size(); }
+  [[nodiscard]] bool is_constant(NodeId id) const { return nodes_[id].op == Op::constant; }
+  [[nodiscard]] bool is(NodeId id, double value) const {
+    return is_constant(id) && nodes_[id].value == value;
+  }
+
+  NodeId constant(long double value);
+  NodeId input(std::size_t index);
+  NodeId add(NodeId a, NodeId b);
+  NodeId subtract(NodeId a, NodeId b);
+  NodeId multiply(NodeId a, NodeId b, Op op = Op::multiply);
+  NodeId divide(NodeId a, NodeId b);
+  NodeId negate(NodeId a);
+  NodeId power(NodeId a, NodeId b);
+  NodeId select(NodeId condition, NodeId a, NodeId b);
+  NodeId sign(NodeId a);
+  /// Any operation, folded if its operands are constant but not otherwise simplified.
+  NodeId make(Op op, std::initializer_list<NodeId> operands, std::uint32_t index = 0);
+
+  /// The nodes that `roots` depend on, themselves included, ascending. Takes time in proportion to their
+  /// number.
+  [[nodiscard]] std::vector<NodeId> reachable(std::span<const NodeId> roots) const;
+
+  /// `root` with the nodes that are keys of `replacements` replaced.
+  NodeId substitute(NodeId root, std::unordered_map<NodeId, NodeId> replacements);
+
+ private:
+  using Key = std::array<std::uint32_t, 5>;
+  struct KeyHash {
+    std::size_t operator()(const Key& key) const;
+  };
+
+  NodeId intern(const Node& node);
+  NodeId fold_or_intern(Node node);
+  [[nodiscard]] long double fold(const Node& node) const;
+  [[nodiscard]] bool is_negation(NodeId id) const { return nodes_[id].op == Op::negate; }
+  [[nodiscard]] NodeId negated(NodeId id) const { return nodes_[id].operand[0]; }
+
+  std::vector<Node> nodes_;
+  std::unordered_map<Key, NodeId, KeyHash> known_;
+  mutable std::vector<bool> visited_;  // all false between calls
+};
+
+}  // namespace stiffbench

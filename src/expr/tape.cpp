@@ -1,0 +1,80 @@
+#include "expr/tape.hpp"
+
+#include <algorithm>
+
+namespace stiffbench {
+namespace {
+
+class Compiler {
+ public:
+  Compiler(const Graph& graph, std::span<const NodeId> outputs)
+      : graph_(graph), outputs_(outputs), uses_(graph.size()), register_of_(graph.size()) {}
+
+  Tape run(std::size_t inputs) {
+    tape_.inputs = inputs;
+    const std::vector<NodeId> order = graph_.reachable(outputs_);
+    for (const NodeId id : outputs_) ++uses_[id];
+    for (const NodeId id : order) {
+      const Node& node = graph_[id];
+      for (const NodeId operand : node.arguments()) ++uses_[operand];
+      if (node.op == Op::input) register_of_[id] = node.index;
+      if (node.op == Op::constant) {
+        register_of_[id] = static_cast<std::uint32_t>(inputs + tape_.constants.size());
+        tape_.constants.push_back(DoubleDouble::from(node.value));
+      }
+    }
+    tape_.registers = inputs + tape_.constants.size();
+    std::vector<Node> fused;
+    fused.reserve(order.size());
+    for (const NodeId id : order) fused.push_back(fuse(graph_[id]));
+    for (std::size_t i = 0; i < order.size(); ++i) {
+      if (fused[i].operands > 0 && uses_[order[i]] > 0) emit(order[i], fused[i]);
+    }
+    for (const NodeId id : outputs_) tape_.outputs.push_back(register_of_[id]);
+    return std::move(tape_);
+  }
+
+ private:
+  /// Merges a product into the sum that is its only user. A shared product stays, so that a rate which
+  /// enters two equations with opposite signs still cancels exactly.
+  Node fuse(Node node) {
+    if (node.op != Op::add && node.op != Op::subtract) return node;
+    for (const std::size_t side : {1U, 0U}) {
+      const NodeId id = node.operand[side];
+      if (graph_[id].op != Op::multiply || uses_[id] != 1) continue;
+      uses_[id] = 0;
+      const Op difference = side == 0 ? Op::multiply_subtract : Op::negative_multiply_add;
+      return {.op = node.op == Op::add ? Op::multiply_add : difference,
+              .operand = {graph_[id].operand[0], graph_[id].operand[1], node.operand[1 - side]},
+              .operands = 3};
+    }
+    return node;
+  }
+
+  void emit(NodeId id, const Node& node) {
+    for (const NodeId operand : node.arguments()) {
+      if (--uses_[operand] == 0 && graph_[operand].operands > 0) free_.push_back(register_of_[operand]);
+    }
+    if (free_.empty()) free_.push_back(static_cast<std::uint32_t>(tape_.registers++));
+    register_of_[id] = free_.back();
+    free_.pop_back();
+    const auto [a, b, c] = node.operand;
+    tape_.code.push_back({node.op, static_cast<std::uint8_t>(node.index), register_of_[id], register_of_[a],
+                          register_of_[b], register_of_[c]});
+  }
+
+  const Graph& graph_;
+  std::span<const NodeId> outputs_;
+  std::vector<std::uint32_t> uses_;
+  std::vector<std::uint32_t> register_of_;
+  std::vector<std::uint32_t> free_;
+  Tape tape_;
+};
+
+}  // namespace
+
+Tape compile(const Graph& graph, std::span<const NodeId> outputs, std::size_t inputs) {
+  return Compiler(graph, outputs).run(inputs);
+}
+
+}  // namespace stiffbench

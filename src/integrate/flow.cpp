@@ -1,0 +1,89 @@
+#include "integrate/flow.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "integrate/integrator.hpp"
+#include "integrate/precise_flow.hpp"
+#include "integrate/radau_method.hpp"
+
+namespace stiffbench {
+namespace {
+
+constexpr std::size_t stages = 5;
+constexpr double tight = 1e-10;
+constexpr double loose = 1e-8;
+
+/// Radau IIA of order 9 in doubles. The tolerance bounds an estimate of order 5, so the true error is far
+/// below it; a second run with longer steps measures how far.
+class DoubleFlow final : public Flow {
+ public:
+  explicit DoubleFlow(const Model& model) : backend_(make_reference_backend(model, false)) {}
+
+  [[nodiscard]] std::size_t width() const override { return 1; }
+
+  void advance(Leg& leg, std::uint64_t most_steps, bool wants_error,
+               const std::function<void()>& on_step) override {
+    const DoubleDouble start = leg.t.get(0);
+    const DoubleDouble end = leg.end.get(0);
+    leg.error[0] = 0;
+    if ((end - start).hi <= 0) return;
+    Array rough;
+    Limits limits{.steps = most_steps};
+    if (wants_error) {
+      Integrator check = integrator(loose, leg, limits);
+      if (check.advance(end) != Outcome::reached) return void(leg.error[0] = infinity);
+      rough.assign(check.state().begin(), check.state().end());
+      limits.longest_step = (end - start).hi / 2;
+    }
+    Integrator fine = integrator(tight, leg, limits);
+    const Outcome outcome = fine.advance(end, [&] {
+      leg.t.set(0, fine.time());
+      std::ranges::copy(fine.state(), leg.y.hi.begin());
+      if (on_step) on_step();
+    });
+    if (outcome != Outcome::reached) return void(leg.error[0] = infinity);
+    for (std::size_t i = 0; i < rough.size(); ++i) {
+      leg.error[0] = std::max(leg.error[0], std::abs(rough[i] - leg.y.hi[i]) + epsilon * std::abs(rough[i]));
+    }
+  }
+
+ private:
+  /// Made anew for each leg: two sets of factors at once could fill the memory.
+  Integrator integrator(double rtol, const Leg& leg, const Limits& limits) {
+    double size = negligible_size(backend_->model());
+    for (const double value : leg.y.hi) size = std::max(size, 1e-2 * std::abs(value));
+    const Tolerances tolerances{rtol, rtol * size};
+    Integrator result(*backend_, make_radau_method(*backend_, stages, tolerances), tolerances);
+    result.restart(leg.t.get(0), leg.y.hi, limits);
+    return result;
+  }
+
+  std::unique_ptr<Backend> backend_;
+};
+
+}  // namespace
+
+bool has_precise_flow(const Model& model) {
+  return model.precise && model.size() <= largest_precise_model;
+}
+
+std::unique_ptr<Backend> make_reference_backend(const Model& model, bool batched) {
+  BackendOptions options;
+  options.kind =
+      model.size() <= largest_precise_model ? BackendOptions::Kind::simd : BackendOptions::Kind::krylov;
+  return make_backend(model, options, batched);
+}
+
+std::unique_ptr<Flow> make_flow(const Model& model, bool batched) {
+  if (has_precise_flow(model)) return make_precise_flow(make_reference_backend(model, batched));
+  return std::make_unique<DoubleFlow>(model);
+}
+
+double negligible_size(const Model& model) {
+  double largest = 0;
+  for (const double value : model.initial) largest = std::max(largest, std::abs(value));
+  return std::min(100 * model.grid.atol, largest > 0 ? 1e-6 * largest : infinity);
+}
+
+}  // namespace stiffbench

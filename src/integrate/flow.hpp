@@ -1,0 +1,43 @@
+#pragma once
+
+#include <functional>
+
+#include "backend/backend.hpp"
+
+namespace stiffbench {
+
+/// One point of a trajectory in each lane, and where it is to go.
+struct Leg {
+  PreciseArray t;
+  PreciseArray end;
+  PreciseArray y;
+  /// The estimated error that the last `advance` added, in the largest component. Infinite if it failed; such
+  /// a lane stays where it stopped.
+  Array error;
+
+  Leg(std::size_t n, std::size_t width) : t(width), end(width), y(n * width), error(width) {}
+};
+
+/// The true solution, as nearly as it can be had. It depends on the model alone, not on a study's back end.
+class Flow {
+ public:
+  virtual ~Flow() = default;
+  [[nodiscard]] virtual std::size_t width() const = 0;
+  /// Takes each lane to its end in `most_steps` at most, calling `on_step` with the leg up to date after each
+  /// step. Without `wants_error`, the error may be left at 0 where that is cheaper.
+  virtual void advance(Leg& leg, std::uint64_t most_steps, bool wants_error,
+                       const std::function<void()>& on_step) = 0;
+};
+
+inline constexpr std::size_t largest_precise_model = 100;
+
+/// Whether the model's flow is computed in double-doubles, a batch of lanes at a time.
+bool has_precise_flow(const Model& model);
+
+std::unique_ptr<Backend> make_reference_backend(const Model& model, bool batched);
+std::unique_ptr<Flow> make_flow(const Model& model, bool batched);
+
+/// The size below which a state's error need not be small against that state.
+double negligible_size(const Model& model);
+
+}  // namespace stiffbench

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <functional>
+
+#include "integrate/method.hpp"
+
+namespace stiffbench {
+
+/// The numbers are those of the sweep files.
+enum class Outcome : std::uint8_t { reached, step_limit, step_vanished, bad_start, time_limit };
+
+struct Limits {
+  /// Accepted and rejected together.
+  std::uint64_t steps = 10'000'000;
+  double seconds = infinity;
+  double longest_step = infinity;
+};
+
+/// Drives a method along one trajectory. Time is a double-double, so steps may be far below the spacing of t.
+class Integrator {
+ public:
+  /// Starts at the model's initial state.
+  Integrator(Backend& backend, std::unique_ptr<Method> method, const Tolerances& tolerances,
+             const Limits& limits = {});
+
+  void restart(DoubleDouble t, In y, const Limits& limits);
+  /// Steps to `end` exactly, and calls `on_step` after each accepted step.
+  Outcome advance(DoubleDouble end, const std::function<void()>& on_step = {});
+
+  [[nodiscard]] DoubleDouble time() const { return t_; }
+  [[nodiscard]] In state() const { return y_; }
+  [[nodiscard]] std::uint64_t accepted() const { return accepted_; }
+  [[nodiscard]] std::uint64_t rejected() const { return rejected_; }
+  [[nodiscard]] Costs costs() const;
+  /// Where and why it stopped short.
+  [[nodiscard]] std::string explain(Outcome outcome) const;
+
+ private:
+  double first_step(double distance);
+
+  Backend& backend_;
+  std::unique_ptr<Method> method_;
+  std::unique_ptr<Evaluator> evaluator_;
+  Tolerances tolerances_;
+  Limits limits_;
+  DoubleDouble t_;
+  double h_ = 0;
+  Array y_;
+  Array next_;
+  std::uint64_t accepted_ = 0;
+  std::uint64_t rejected_ = 0;
+  std::uint64_t own_evaluations_ = 0;
+  Status last_failure_ = Status::ok;
+};
+
+/// The nearer of `end` and the model's next breakpoint after t. Stopping there keeps a step from jumping a
+/// pulse.
+DoubleDouble next_stop(const Model& model, DoubleDouble t, DoubleDouble end);
+
+}  // namespace stiffbench

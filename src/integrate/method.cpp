@@ -1,0 +1,83 @@
+#include "integrate/method.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "integrate/radau_method.hpp"
+#include "integrate/radau_tableau.hpp"
+
+namespace stiffbench {
+namespace {
+
+class ControlledStepper final : public Method {
+ public:
+  ControlledStepper(Backend& backend, const Scheme& scheme, const Tolerances& tolerances)
+      : stepper_(make_stepper(backend, scheme, {.estimate_error = true})),
+        tolerances_(tolerances),
+        embedded_(scheme.has_error_estimate()),
+        order_(std::max(1, backend.model().autonomous ? scheme.order : scheme.order_t)),
+        whole_(backend.vector_size()),
+        half_(whole_.size()) {}
+
+  Attempt attempt(double t, double h, In y, Out y1) override {
+    const Status status = embedded_ ? stepper_->step_one(t, h, y, y1) : step_twice(t, h, y, y1);
+    const double error = status == Status::ok
+                             ? tolerances_.norm(embedded_ ? stepper_->error_estimate() : whole_, y, y1)
+                             : infinity;
+    const bool accepted = error <= 1;
+    // Remembering the last error damps the swings of h at an explicit scheme's stability limit.
+    const double memory = accepted ? 0.2 / estimate_order() : 0;
+    const double factor = 0.9 * std::pow(std::max(error, 1e-10), 0.75 * memory - 1.0 / estimate_order()) *
+                          std::pow(last_error_, memory);
+    const double largest = std::exchange(just_rejected_, !accepted) ? 1 : 5;
+    if (accepted) last_error_ = std::max(error, 1e-4);
+    return {accepted, h * (error < infinity ? std::clamp(factor, 0.2, largest) : 0.2), status};
+  }
+
+  void restart() override {
+    last_error_ = 1;
+    just_rejected_ = false;
+  }
+  [[nodiscard]] int estimate_order() const override { return order_ + 1; }
+  [[nodiscard]] Costs costs() const override { return stepper_->costs; }
+
+ private:
+  /// Leaves the error in `whole_`. It is the plain difference: stiffness can lower a scheme's order, and then
+  /// the usual division by 2^order - 1 would promise too much.
+  Status step_twice(double t, double h, In y, Out y1) {
+    Status status = stepper_->step_one(t, h, y, whole_);
+    if (status == Status::ok) status = stepper_->step_one(t, h / 2, y, half_);
+    if (status == Status::ok) status = stepper_->step_one(t + h / 2, h / 2, half_, y1);
+    std::ranges::transform(whole_, y1, whole_.begin(), std::minus<>());
+    return status;
+  }
+
+  std::unique_ptr<Stepper> stepper_;
+  Tolerances tolerances_;
+  bool embedded_;
+  int order_;
+  Array whole_;
+  Array half_;
+  double last_error_ = 1;
+  bool just_rejected_ = false;
+};
+
+}  // namespace
+
+double Tolerances::norm(In error, In y0, In y1) const {
+  double sum = 0;
+  for (std::size_t i = 0; i < error.size(); ++i) {
+    const double ratio = error[i] / (atol + rtol * std::max(std::abs(y0[i]), std::abs(y1[i])));
+    sum += ratio * ratio;
+  }
+  return std::isnan(sum) ? infinity : std::sqrt(sum / static_cast<double>(error.size()));
+}
+
+std::unique_ptr<Method> make_method(Backend& backend, const Scheme& scheme, const Tolerances& tolerances) {
+  static const RadauTableau radau5(3);
+  if (scheme.implicit && radau5.matches(*scheme.implicit)) return make_radau_method(backend, 3, tolerances);
+  return std::make_unique<ControlledStepper>(backend, scheme, tolerances);
+}
+
+}  // namespace stiffbench

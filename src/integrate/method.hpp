@@ -1,0 +1,37 @@
+#pragma once
+
+#include "backend/stepper.hpp"
+
+namespace stiffbench {
+
+struct Tolerances {
+  double rtol = 1e-8;
+  double atol = 1e-10;
+
+  /// The root mean square of the error, in units of what is allowed between y0 and y1.
+  [[nodiscard]] double norm(In error, In y0, In y1) const;
+};
+
+struct Attempt {
+  bool accepted;
+  double next_step;
+  /// Why it failed, unless the error was merely too large.
+  Status status = Status::ok;
+};
+
+/// A scheme with an error estimate and a step size controller, on a back end with one lane.
+class Method {
+ public:
+  virtual ~Method() = default;
+  /// After an accepted attempt, the next one starts where it ended, unless `restart` is called.
+  virtual Attempt attempt(double t, double h, In y, Out y1) = 0;
+  virtual void restart() = 0;
+  /// The power of h that the error estimate follows.
+  [[nodiscard]] virtual int estimate_order() const = 0;
+  [[nodiscard]] virtual Costs costs() const = 0;
+};
+
+/// Radau5 gets its own estimator; any other scheme its embedded one, or else step doubling.
+std::unique_ptr<Method> make_method(Backend& backend, const Scheme& scheme, const Tolerances& tolerances);
+
+}  // namespace stiffbench

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "integrate/flow.hpp"
+
+namespace stiffbench {
+
+/// Radau IIA of order 9 with step doubling. Residuals are in double-doubles and the Newton matrix in doubles.
+/// Each lane has its own step size.
+std::unique_ptr<Flow> make_precise_flow(std::unique_ptr<Backend> backend);
+
+}  // namespace stiffbench

@@ -1,0 +1,50 @@
+#pragma once
+
+#include "integrate/flow.hpp"
+
+namespace stiffbench {
+
+struct Checkpoint {
+  DoubleDouble t;
+  std::vector<double> hi;
+  std::vector<double> lo;  // empty if the flow is in doubles
+};
+
+/// States along the true solution, from one pass over the span. They do not depend on any grid.
+struct Trajectory {
+  /// The first is the initial state. The last is at the end of the span, or where the flow failed.
+  std::vector<Checkpoint> checkpoints;
+  std::uint64_t steps = 0;
+  double error = 0;
+
+  /// The last checkpoint that is not after t.
+  [[nodiscard]] const Checkpoint& before(double t) const;
+};
+
+Trajectory survey(const Model& model, bool wants_error = false);
+
+/// Consecutive pairs whose y0 and y_ref are to be found. They are cut into runs, each of which starts from a
+/// checkpoint and goes on from one pair's y_ref to the next, in a lane of its own.
+struct Stretch {
+  std::vector<double> times;  // one more than the pairs
+  std::size_t run_length = 1;
+  /// Those that the runs start from.
+  Trajectory nearby;
+  /// No reference is sought beyond this time.
+  double reach = 0;
+
+  Stretch() = default;
+  Stretch(std::vector<double> points, std::size_t pairs_per_run, const Trajectory& trajectory);
+  [[nodiscard]] std::size_t pairs() const { return times.size() - 1; }
+};
+
+/// By pair, and then by state. Without a reference, `y_ref` is NaN and `error` infinite.
+struct Reference {
+  std::vector<double> y0;
+  std::vector<double> y_ref;
+  std::vector<double> error;
+};
+
+Reference find_reference(const Model& model, Flow& flow, const Stretch& stretch);
+
+}  // namespace stiffbench

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "support/pattern.hpp"
+
+namespace stiffbench {
+
+/// The steps of Gaussian elimination on I + (a matrix with a given pattern), with pivots on the diagonal in
+/// the order that Markowitz's rule gives. All lanes follow them together.
+struct Elimination {
+  /// An entry of the factors, and the row or column in which it stands.
+  struct Link {
+    std::uint32_t entry;
+    std::uint32_t other;
+  };
+  struct Pivot {
+    std::uint32_t index;  // its row, its column, and its entry in the factors
+    std::vector<Link> below;
+    std::vector<Link> right;
+    std::vector<std::uint32_t> updated;  // the entry where each of `below` meets each of `right`
+  };
+
+  std::size_t entries = 0;
+  std::vector<std::uint32_t> entry_of;  // by position in the pattern
+  std::vector<Pivot> pivots;
+
+  explicit Elimination(const Pattern& pattern);
+};
+
+}  // namespace stiffbench

@@ -1,0 +1,119 @@
+#pragma once
+
+// Everything that depends on the instruction set, as one table of functions.
+//
+// Data is laid out by lanes: a scalar is `width` doubles, one for each pair, and a vector of n states is n
+// such rows. No kernel lets one lane change a bit of another.
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "expr/tape.hpp"
+#include "lanes/elimination.hpp"
+#include "support/array.hpp"
+#include "support/matrix.hpp"
+#include "support/pattern.hpp"
+
+namespace stiffbench {
+
+/// Several hardware vectors, so that the cost of reading an instruction or an index is shared among them.
+inline constexpr std::size_t batch_width = 32;
+inline constexpr std::size_t highest_phi = 6;
+inline constexpr std::size_t most_coupled_stages = 12;
+
+enum class InstructionSet { portable, avx2, avx512 };
+
+/// coefficient * factor * vector, where `factor` is a scalar by lanes or null for 1.
+struct Term {
+  const double* vector;
+  double coefficient = 1;
+  const double* factor = nullptr;
+};
+
+/// Coupled stages Z = known + h A f(y + Z), and the real basis T in which A is block diagonal.
+struct StageMatrices {
+  Matrix a;
+  Matrix a_low;  // the trailing halves of A's entries, for the reference
+  Matrix t;
+  Matrix t_inverse;
+};
+
+/// The size of a Newton correction in each lane; NaN if it is not finite.
+struct Correction {
+  Array relative;  // the largest change of a state against that state plus a floor
+  Array absolute;  // the largest change
+  Array state;     // the largest state
+};
+
+/// The factors of one dense matrix per lane.
+struct DenseFactors {
+  std::size_t size = 0;
+  Array entries;   // by rows
+  Array swaps;     // 1 where row i was exchanged with row k < i
+  Array singular;  // 1 in lanes with a zero pivot
+};
+
+/// What the phi functions of A, A/2, A/4, ... share: F = exp - I of A scaled down and doubled back, made on
+/// demand.
+struct PhiChain {
+  const Pattern* pattern = nullptr;
+  In jacobian;
+  In jacobian_norm;
+  In h;
+  double g = 1;                            // A = g h L
+  bool reused = false;                     // whether more than one action needs the levels
+  std::vector<std::vector<Array>> levels;  // by hardware vector
+  std::vector<std::size_t> depth;          // how many are up to date
+  Array scratch;
+};
+
+struct Kernels {
+  InstructionSet set;
+  std::size_t width;
+
+  /// `registers` must already hold the tape's constants.
+  void (*run)(const Tape&, Out registers, In t, In inputs, Out outputs);
+  void (*run_precise)(const Tape&, PreciseOut registers, PreciseIn t, PreciseIn inputs, PreciseOut outputs);
+
+  /// `out` may be one of the terms.
+  void (*combine)(std::span<const Term>, Out out);
+  void (*multiply)(const Pattern&, In values, In x, Out out);
+  void (*one_norm)(const Pattern&, In values, Out scratch, Out norm);
+  /// NaN in lanes with any entry that is not finite.
+  void (*max_norm)(In x, Out norm);
+  void (*zero_if_not_finite)(Out x);
+
+  /// out = inv(T) (known + h A f - z). `known` may be empty.
+  void (*residual)(const StageMatrices&, In h, In f, In z, In known, Out out);
+  /// z += T x and u = y + z, in lanes where `active` is not 0.
+  void (*correct)(const StageMatrices&, In x, In y, In active, In floor, Out z, Out u, Correction&);
+  void (*residual_precise)(const StageMatrices&, PreciseIn h, PreciseIn f, PreciseIn z, Out out);
+  void (*correct_precise)(const StageMatrices&, In x, PreciseIn y, In active, In floor, PreciseOut z,
+                          PreciseOut u, Correction&);
+
+  /// I - shift h L, without pivoting. With a complex shift, factors and x hold the real parts, then the
+  /// imaginary.
+  void (*factor_sparse)(const Elimination&, std::complex<double> shift, In h, In jacobian, Out factors);
+  void (*solve_sparse)(const Elimination&, bool complex, In factors, Out x);
+  /// In place, with partial pivoting in each lane.
+  void (*factor_dense)(DenseFactors&);
+  void (*solve_dense)(const DenseFactors&, Out x);
+
+  /// out = sum of phi_k(fraction A) w[k] over the w[k] that are not null, where `fraction` is 1, 1/2, 1/4,
+  /// ... Returns the number of matrix-vector products, summed over the lanes.
+  double (*phi_action)(PhiChain&, double fraction, std::span<const double* const> w, Out out);
+};
+
+/// `width` is 1 or `batch_width`.
+const Kernels& kernels_for(InstructionSet set, std::size_t width);
+
+/// What this processor runs, the best last.
+std::vector<InstructionSet> supported_instruction_sets();
+
+/// The best one, unless the environment variable STIFFBENCH_SIMD names another.
+InstructionSet chosen_instruction_set();
+
+std::string name_of(InstructionSet set);
+
+}  // namespace stiffbench

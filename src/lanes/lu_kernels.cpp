@@ -1,0 +1,187 @@
+// LU factorisation with one matrix per lane: sparse with fixed pivots for Newton's method, which corrects its
+// own errors, and dense with partial pivoting where a solve is part of the result.
+#include "lanes/install.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "lanes/lu_kernels.cpp"
+#include <hwy/foreach_target.h>
+
+#include "lanes/pack.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace stiffbench::HWY_NAMESPACE {
+namespace {
+
+/// Rows of real or complex numbers; the imaginary parts lie `plane` doubles after the real ones.
+template <class P, bool Complex, class T>
+struct Numbers {
+  using V = typename P::V;
+  T* data;
+  std::size_t plane;
+
+  HWY_INLINE explicit Numbers(std::span<T> all) : data(all.data()), plane(all.size() / 2) {}
+  [[nodiscard]] HWY_INLINE V re(std::size_t i, std::size_t l) const {
+    return P::load(data + i * P::width + l);
+  }
+  [[nodiscard]] HWY_INLINE V im(std::size_t i, std::size_t l) const {
+    return Complex ? P::load(data + plane + i * P::width + l) : P::all(0);
+  }
+  HWY_INLINE void set(std::size_t i, std::size_t l, V real, V imaginary) const {
+    P::store(data + i * P::width + l, real);
+    if constexpr (Complex) P::store(data + plane + i * P::width + l, imaginary);
+  }
+
+  HWY_INLINE void invert(std::size_t i) const {
+    for (std::size_t l = 0; l < P::width; l += P::step) {
+      if constexpr (Complex) {
+        const V scale = P::all(1) / hn::MulAdd(re(i, l), re(i, l), im(i, l) * im(i, l));
+        set(i, l, re(i, l) * scale, hn::Neg(im(i, l) * scale));
+      } else {
+        set(i, l, P::all(1) / re(i, l), im(i, l));
+      }
+    }
+  }
+  /// this[i] *= a[j]
+  template <class A>
+  HWY_INLINE void scale(std::size_t i, const A& a, std::size_t j) const {
+    for (std::size_t l = 0; l < P::width; l += P::step) {
+      V real = re(i, l) * a.re(j, l);
+      if constexpr (Complex) real = hn::NegMulAdd(im(i, l), a.im(j, l), real);
+      set(i, l, real, hn::MulAdd(re(i, l), a.im(j, l), im(i, l) * a.re(j, l)));
+    }
+  }
+  /// this[i] -= a[j] * this[k]
+  template <class A>
+  HWY_INLINE void eliminate(std::size_t i, const A& a, std::size_t j, std::size_t k) const {
+    for (std::size_t l = 0; l < P::width; l += P::step) {
+      V real = hn::NegMulAdd(a.re(j, l), re(k, l), re(i, l));
+      if constexpr (Complex) real = hn::MulAdd(a.im(j, l), im(k, l), real);
+      set(i, l, real, hn::NegMulAdd(a.re(j, l), im(k, l), hn::NegMulAdd(a.im(j, l), re(k, l), im(i, l))));
+    }
+  }
+};
+
+template <class P, bool Complex>
+HWY_FLATTEN void factor_sparse_of(const Elimination& steps, std::complex<double> shift, In h, In jacobian,
+                                  Out factors) {
+  const Numbers<P, Complex, double> lu(factors);
+  for (std::size_t i = 0; i < steps.entries; ++i) {
+    const auto identity = P::all(i < steps.pivots.size() ? 1 : 0);
+    for (std::size_t l = 0; l < P::width; l += P::step) lu.set(i, l, identity, P::all(0));
+  }
+  for (std::size_t k = 0; k < steps.entry_of.size(); ++k) {
+    const std::size_t i = steps.entry_of[k];
+    for (std::size_t l = 0; l < P::width; l += P::step) {
+      const auto z = P::load(&h[l]) * P::load(&jacobian[k * P::width + l]);
+      lu.set(i, l, hn::NegMulAdd(P::all(shift.real()), z, lu.re(i, l)), P::all(-shift.imag()) * z);
+    }
+  }
+  for (const Elimination::Pivot& pivot : steps.pivots) {
+    lu.invert(pivot.index);
+    const std::uint32_t* updated = pivot.updated.data();
+    for (const auto below : pivot.below) {
+      lu.scale(below.entry, lu, pivot.index);
+      for (const auto right : pivot.right) lu.eliminate(*updated++, lu, below.entry, right.entry);
+    }
+  }
+}
+
+template <class P, bool Complex>
+HWY_FLATTEN void solve_sparse_of(const Elimination& steps, In factors, Out values) {
+  const Numbers<P, Complex, const double> lu(factors);
+  const Numbers<P, Complex, double> x(values);
+  for (const Elimination::Pivot& pivot : steps.pivots) {
+    for (const auto below : pivot.below) x.eliminate(below.other, lu, below.entry, pivot.index);
+  }
+  for (auto pivot = steps.pivots.rbegin(); pivot != steps.pivots.rend(); ++pivot) {
+    for (const auto right : pivot->right) x.eliminate(pivot->index, lu, right.entry, right.other);
+    x.scale(pivot->index, lu, pivot->index);
+  }
+}
+
+template <class P>
+void factor_sparse(const Elimination& steps, std::complex<double> shift, In h, In jacobian, Out factors) {
+  (shift.imag() != 0 ? factor_sparse_of<P, true> : factor_sparse_of<P, false>)(steps, shift, h, jacobian,
+                                                                               factors);
+}
+
+template <class P>
+void solve_sparse(const Elimination& steps, bool complex, In factors, Out x) {
+  (complex ? solve_sparse_of<P, true> : solve_sparse_of<P, false>)(steps, factors, x);
+}
+
+template <class P>
+HWY_INLINE void swap_where(typename P::Mask mask, double* a, double* b) {
+  const auto first = P::load(a);
+  P::store(a, hn::IfThenElse(mask, P::load(b), first));
+  P::store(b, hn::IfThenElse(mask, first, P::load(b)));
+}
+
+template <class P>
+HWY_FLATTEN void factor_dense(DenseFactors& lu) {
+  const std::size_t n = lu.size;
+  for (std::size_t l = 0; l < P::width; l += P::step) {
+    double* entries = &lu.entries[l];
+    const auto at = [&](std::size_t i, std::size_t j) { return entries + (i * n + j) * P::width; };
+    auto singular = P::all(0);
+    for (std::size_t k = 0; k < n; ++k) {
+      for (std::size_t i = k + 1; i < n; ++i) {
+        const auto larger = hn::Abs(P::load(at(i, k))) > hn::Abs(P::load(at(k, k)));
+        P::store(&lu.swaps[(k * n + i) * P::width + l], P::one_if(larger));
+        if (!P::any(larger)) continue;
+        for (std::size_t j = k; j < n; ++j) swap_where<P>(larger, at(k, j), at(i, j));
+      }
+      singular = hn::Max(singular, P::one_if(P::load(at(k, k)) == P::all(0)));
+      for (std::size_t i = k + 1; i < n; ++i) {
+        if (!P::any(P::nonzero(P::load(at(i, k))))) continue;
+        const auto multiplier = P::load(at(i, k)) / P::load(at(k, k));
+        P::store(at(i, k), multiplier);
+        for (std::size_t j = k + 1; j < n; ++j) {
+          P::store(at(i, j), hn::NegMulAdd(multiplier, P::load(at(k, j)), P::load(at(i, j))));
+        }
+      }
+    }
+    P::store(&lu.singular[l], singular);
+  }
+}
+
+template <class P>
+HWY_FLATTEN void solve_dense(const DenseFactors& lu, Out values) {
+  const std::size_t n = lu.size;
+  const Numbers<P, false, const double> a(lu.entries);
+  const Numbers<P, false, double> x(values);
+  for (std::size_t k = 0; k < n; ++k) {
+    for (std::size_t i = k + 1; i < n; ++i) {
+      for (std::size_t l = 0; l < P::width; l += P::step) {
+        const auto swapped = P::nonzero(P::load(&lu.swaps[(k * n + i) * P::width + l]));
+        if (P::any(swapped)) swap_where<P>(swapped, &values[k * P::width + l], &values[i * P::width + l]);
+      }
+    }
+    for (std::size_t i = k + 1; i < n; ++i) x.eliminate(i, a, i * n + k, k);
+  }
+  for (std::size_t k = n; k-- > 0;) {
+    for (std::size_t j = k + 1; j < n; ++j) x.eliminate(k, a, k * n + j, j);
+    for (std::size_t l = 0; l < P::width; l += P::step)
+      x.set(k, l, x.re(k, l) / a.re(k * n + k, l), P::all(0));
+  }
+}
+
+template <class P>
+void install(Kernels& k) {
+  k.factor_sparse = factor_sparse<P>;
+  k.solve_sparse = solve_sparse<P>;
+  k.factor_dense = factor_dense<P>;
+  k.solve_dense = solve_dense<P>;
+}
+
+void install_lu(Kernels& k) {
+  k.width == 1 ? install<Single>(k) : install<Wide>(k);
+}
+
+}  // namespace
+}  // namespace stiffbench::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+STIFFBENCH_DISPATCH(install_lu)
+#endif

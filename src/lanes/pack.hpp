@@ -1,0 +1,114 @@
+// The vocabulary of the kernels. Highway includes each kernel file once per instruction set, so this guard
+// toggles instead of holding.
+#if defined(STIFFBENCH_PACK_TOGGLE) == defined(HWY_TARGET_TOGGLE)
+#ifdef STIFFBENCH_PACK_TOGGLE
+#undef STIFFBENCH_PACK_TOGGLE
+#else
+#define STIFFBENCH_PACK_TOGGLE
+#endif
+
+#include <hwy/highway.h>
+
+#include <array>
+#include <cmath>
+
+#include "lanes/install.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace stiffbench::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+/// A row of `Width` lanes, handled as `count` hardware vectors V.
+template <class Tag, std::size_t Width>
+struct Pack {
+  using V = hn::Vec<Tag>;
+  using Mask = hn::Mask<Tag>;
+  static constexpr std::size_t width = Width;
+  static constexpr std::size_t step = hn::MaxLanes(Tag());
+  static constexpr std::size_t count = width / step;
+
+  static HWY_INLINE V all(double x) { return hn::Set(Tag(), x); }
+  static HWY_INLINE V load(const double* from) { return hn::LoadU(Tag(), from); }
+  static HWY_INLINE void store(double* to, V x) { hn::StoreU(x, Tag(), to); }
+  static HWY_INLINE bool any(Mask mask) { return !hn::AllFalse(Tag(), mask); }
+  static HWY_INLINE double sum(V x) { return hn::GetLane(hn::SumOfLanes(Tag(), x)); }
+  static HWY_INLINE V one_if(Mask mask) { return hn::IfThenElseZero(mask, all(1)); }
+  static HWY_INLINE Mask nonzero(V x) { return hn::Not(x == all(0)); }
+  /// 0 for a finite x and NaN otherwise. Max drops NaN on some processors, so norms add this.
+  static HWY_INLINE V poison(V x) { return x * all(0); }
+
+  static HWY_INLINE void copy(const double* from, double* to) {
+    for (std::size_t l = 0; l < width; l += step) store(to + l, load(from + l));
+  }
+
+  /// a*b - product exactly, where `product` is the rounded a*b.
+  static HWY_INLINE V product_error(V a, V b, V product) {
+#if HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_AVX3
+    return hn::MulSub(a, b, product);
+#else
+    std::array<double, 3 * step> x{};
+    store(x.data(), a);
+    store(&x[step], b);
+    store(&x[2 * step], product);
+    for (std::size_t l = 0; l < step; ++l) x[l] = std::fma(x[l], x[step + l], -x[2 * step + l]);
+    return load(x.data());
+#endif
+  }
+};
+
+using Wide = Pack<hn::ScalableTag<double>, batch_width>;
+using Single = Pack<hn::CappedTag<double, 1>, 1>;
+
+/// Double-double arithmetic on one hardware vector. Sums are accurate against their operands, which is all
+/// that a residual needs.
+template <class P>
+struct Precise {
+  using V = typename P::V;
+  V hi;
+  V lo;
+
+  static HWY_INLINE Precise load(PreciseIn x, std::size_t at) {
+    return {P::load(&x.hi[at]), P::load(&x.lo[at])};
+  }
+  HWY_INLINE void store(PreciseOut x, std::size_t at) const {
+    P::store(&x.hi[at], hi);
+    P::store(&x.lo[at], lo);
+  }
+  static HWY_INLINE Precise of(V x) { return {x, P::all(0)}; }
+
+  /// For |big| >= |small|.
+  static HWY_INLINE Precise normalised(V big, V small) {
+    const V sum = big + small;
+    return {sum, small - (sum - big)};
+  }
+  static HWY_INLINE Precise pick(typename P::Mask mask, Precise a, Precise b) {
+    return {hn::IfThenElse(mask, a.hi, b.hi), hn::IfThenElse(mask, a.lo, b.lo)};
+  }
+
+  HWY_INLINE Precise operator-() const { return {hn::Neg(hi), hn::Neg(lo)}; }
+  HWY_INLINE Precise operator+(Precise b) const {
+    const V sum = hi + b.hi;
+    const V part = sum - hi;
+    return normalised(sum, ((hi - (sum - part)) + (b.hi - part)) + (lo + b.lo));
+  }
+  HWY_INLINE Precise operator-(Precise b) const { return *this + -b; }
+  HWY_INLINE Precise operator*(Precise b) const {
+    const V product = hi * b.hi;
+    return normalised(product,
+                      hn::MulAdd(hi, b.lo, hn::MulAdd(lo, b.hi, P::product_error(hi, b.hi, product))));
+  }
+  HWY_INLINE Precise operator/(Precise b) const {
+    const V quotient = hi / b.hi;
+    return normalised(quotient, (*this - b * of(quotient)).hi / b.hi);
+  }
+  [[nodiscard]] HWY_INLINE Precise sqrt() const {
+    const V root = hn::Sqrt(hi);
+    return normalised(root, (*this - of(root) * of(root)).hi / (root + root));
+  }
+};
+
+}  // namespace stiffbench::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

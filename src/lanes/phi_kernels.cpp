@@ -1,0 +1,365 @@
+// Sums of phi functions applied to vectors, one matrix per lane.
+//
+// Where the norm of A is small the Taylor series is applied to the vectors, and no matrix product is needed.
+// Elsewhere A is scaled down by sigma, and the vectors
+//     V_j(sigma) = sum over k >= j of sigma^(k-j+1) phi_(k-j+1)(sigma A) w_k
+// are doubled back beside F = exp(sigma A) - I:
+//     V_j(2 sigma) = 2 V_j + F V_j + sum over i >= 1 of sigma^i/i! V_(j+i),     F(2 sigma) = 2 F + F F.
+// The result is w_0 + F w_0 + V_1 at sigma = 1. Each lane has its own degree and its own number of doublings.
+#include "lanes/install.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "lanes/phi_kernels.cpp"
+#include <hwy/foreach_target.h>
+
+#include "lanes/pack.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace stiffbench::HWY_NAMESPACE {
+namespace {
+
+constexpr double series_norm = 2;     // up to here cancellation in the series costs a few roundings
+constexpr double scaled_norm = 0.25;  // the doublings start below this,
+constexpr std::size_t f_degree = 12;  // where this degree gives F to rounding
+constexpr double negligible = epsilon / 8;
+
+constexpr auto reciprocal = [] {
+  std::array<double, 64> table{};
+  for (std::size_t m = 1; m < table.size(); ++m) table[m] = 1.0 / static_cast<double>(m);
+  return table;
+}();
+
+constexpr auto inverse_factorial = [] {
+  std::array<double, 64> table{1};
+  long double value = 1;
+  for (std::size_t m = 1; m < table.size(); ++m) table[m] = static_cast<double>(value /= m);
+  return table;
+}();
+
+/// Rows i... and columns j... of 2 F + F F.
+template <class V, std::size_t Rows, std::size_t Columns>
+HWY_INLINE void double_tile(std::size_t n, const V* HWY_RESTRICT f, V* HWY_RESTRICT out, std::size_t i,
+                            std::size_t j) {
+  std::array<V, Rows * Columns> sum;
+#pragma GCC unroll 25
+  for (std::size_t e = 0; e < Rows * Columns; ++e) {
+    const V old = f[(i + e / Columns) * n + j + e % Columns];
+    sum[e] = old + old;
+  }
+  for (std::size_t k = 0; k < n; ++k) {
+#pragma GCC unroll 25
+    for (std::size_t e = 0; e < Rows * Columns; ++e) {
+      sum[e] = hn::MulAdd(f[(i + e / Columns) * n + k], f[k * n + j + e % Columns], sum[e]);
+    }
+  }
+#pragma GCC unroll 25
+  for (std::size_t e = 0; e < Rows * Columns; ++e) out[(i + e / Columns) * n + j + e % Columns] = sum[e];
+}
+
+template <class V, std::size_t Rows>
+HWY_INLINE void double_rows(std::size_t n, const V* f, V* out, std::size_t i) {
+  std::size_t j = 0;
+  for (; j + 4 <= n; j += 4) double_tile<V, Rows, 4>(n, f, out, i, j);
+  for (; j + 2 <= n; j += 2) double_tile<V, Rows, 2>(n, f, out, i, j);
+  if (j < n) double_tile<V, Rows, 1>(n, f, out, i, j);
+}
+
+/// out = 2 F + F F, in tiles that fill the registers.
+template <class V>
+HWY_NOINLINE void double_matrix(std::size_t n, const V* f, V* out) {
+  constexpr std::size_t rows = HWY_TARGET == HWY_AVX3 ? 4 : 2;
+  std::size_t i = 0;
+  for (; i + rows <= n; i += rows) double_rows<V, rows>(n, f, out, i);
+  for (; i < n; ++i) double_rows<V, 1>(n, f, out, i);
+}
+
+/// One action on one hardware vector of lanes. With `N` states fixed at compile time the scaled matrix B is
+/// dense and everything lives in registers; with N = 0 it keeps the Jacobian's sparsity and lives in scratch
+/// memory.
+template <class P, std::size_t N>
+class Action {
+ public:
+  using V = typename P::V;
+  using Mask = typename P::Mask;
+  using Vector = std::conditional_t<N != 0, std::array<V, N>, V*>;
+
+  HWY_INLINE Action(PhiChain& chain, std::size_t lane, std::span<const double* const> w)
+      : chain_(chain), pattern_(*chain.pattern), size_(pattern_.size()), lane_(lane), w_(w) {}
+
+  HWY_INLINE V run(double fraction, double* out) {
+    const V gh = P::all(chain_.g) * P::load(&chain_.h[lane_]);
+    const V whole_norm = hn::Abs(gh) * P::load(&chain_.jacobian_norm[lane_]);
+    const V poison = P::poison(whole_norm);
+    const V norm = hn::IfThenElseZero(poison == P::all(0), whole_norm * P::all(fraction));
+    const Mask scaled = norm > P::all(series_norm);
+    const bool any_scaled = P::any(scaled);
+    V sigma = P::all(1);
+    if (any_scaled) sigma = hn::IfThenElse(scaled, P::all(scaled_norm / 2) / power_of_two_below(norm), sigma);
+    gather(gh * (sigma * P::all(fraction)));
+
+    Vector result = vector(0);
+    series(1, sigma, sigma * norm, hn::Not(scaled), result);
+    if (any_scaled) {
+      // Other fractions scale other lanes, so the shared levels are made for all lanes of the whole A.
+      level_scale_ = gh * (P::all(scaled_norm / 2) / power_of_two_below(hn::Max(whole_norm, P::all(1))));
+      double_back(sigma, sigma * norm, scaled, result);
+    }
+    for (std::size_t i = 0; i < n(); ++i) {
+      const V sum = w_[0] != nullptr ? result[i] + input(0, i) : result[i];
+      P::store(out + i * P::width + lane_, sum + poison);
+    }
+    return products_;
+  }
+
+  static std::size_t scratch_size(const Pattern& pattern) {
+    const std::size_t n = pattern.size();
+    return (pattern.nonzeros() + vectors * n + n * n) * sizeof(V) / sizeof(double);
+  }
+
+ private:
+  static constexpr std::size_t vectors = 3 + highest_phi;
+
+  [[nodiscard]] HWY_INLINE std::size_t n() const { return N != 0 ? N : size_; }
+  [[nodiscard]] HWY_INLINE V* scratch() const { return reinterpret_cast<V*>(chain_.scratch.data()); }
+  [[nodiscard]] HWY_INLINE V input(std::size_t k, std::size_t i) const {
+    return P::load(w_[k] + i * P::width + lane_);
+  }
+  static HWY_INLINE V power_of_two_below(V x) { return hn::And(x, P::all(infinity)); }
+
+  [[nodiscard]] HWY_INLINE Vector vector(std::size_t slot) const {
+    if constexpr (N != 0) {
+      return {};
+    } else {
+      return scratch() + pattern_.nonzeros() + slot * size_;
+    }
+  }
+
+  /// B = scale L.
+  HWY_INLINE void gather(V scale) {
+    const double* values = chain_.jacobian.data() + lane_;
+    if constexpr (N != 0) {
+      std::size_t k = 0;
+#pragma GCC unroll 16
+      for (std::size_t e = 0; e < N * N; ++e) {
+        const bool present = k < pattern_.row_start[e / N + 1] && pattern_.column[k] == e % N;
+        b_[e] = present ? scale * P::load(values + P::width * k++) : P::all(0);
+      }
+    } else {
+      V* b = scratch();
+      for (std::size_t k = 0; k < pattern_.nonzeros(); ++k) b[k] = scale * P::load(values + k * P::width);
+    }
+  }
+
+  /// Row i of B times the vector whose elements lie `stride` apart from x.
+  HWY_INLINE V row_times(std::size_t i, const V* x, std::size_t stride = 1) const {
+    if constexpr (N != 0) {
+      V sum = b_[i * N] * x[0];
+      for (std::size_t j = 1; j < N; ++j) sum = hn::MulAdd(b_[i * N + j], x[j * stride], sum);
+      return sum;
+    } else {
+      const V* b = scratch();
+      V sum = P::all(0);
+      for (std::size_t k = pattern_.row_start[i], end = pattern_.row_start[i + 1]; k < end; ++k) {
+        sum = hn::MulAdd(b[k], x[pattern_.column[k] * stride], sum);
+      }
+      return sum;
+    }
+  }
+
+  /// sum = V_first(sigma), plus F w_0 in the lanes `with_exp`: the sum of u_m/m!, where u_m = B u_(m-1) +
+  /// sigma^m w.
+  HWY_INLINE void series(std::size_t first, V sigma, V norm, Mask with_exp, Vector& sum) {
+    const std::size_t inputs = w_.size() - first;
+    Vector u = vector(1);
+    Vector next = vector(2);
+    bool started = w_[0] != nullptr && P::any(with_exp);
+    for (std::size_t i = 0; i < n(); ++i) {
+      u[i] = started ? hn::IfThenElseZero(with_exp, input(0, i)) : P::all(0);
+      sum[i] = P::all(0);
+    }
+    V power = P::all(1);
+    for (std::size_t m = 1; m <= inputs; ++m) {
+      const std::size_t k = first + m - 1;
+      power = power * sigma;
+      for (std::size_t i = 0; i < n(); ++i) {
+        next[i] = started ? row_times(i, &u[0]) : P::all(0);
+        if (w_[k] != nullptr) next[i] = hn::MulAdd(power, input(k, i), next[i]);
+        sum[i] = hn::MulAdd(P::all(inverse_factorial[m]), next[i], sum[i]);
+      }
+      if (started) products_ = products_ + P::one_if(norm > P::all(0));
+      started = started || w_[k] != nullptr;
+      std::swap(u, next);
+    }
+    V bound = P::all(1);  // on the next term, against the last input's
+    for (std::size_t m = inputs + 1; started; ++m) {
+      bound = bound * (norm * P::all(reciprocal[m]));
+      const Mask active = bound > P::all(negligible);
+      if (!P::any(active)) break;
+      const V weight = hn::IfThenElseZero(active, P::all(inverse_factorial[m]));
+      for (std::size_t i = 0; i < n(); ++i) {
+        next[i] = row_times(i, &u[0]);
+        sum[i] = hn::MulAdd(weight, next[i], sum[i]);
+      }
+      products_ = products_ + P::one_if(active);
+      std::swap(u, next);
+    }
+  }
+
+  /// out = B x + diagonal I, for full matrices.
+  HWY_INLINE void horner_step(const V* HWY_RESTRICT x, double diagonal, V* HWY_RESTRICT out) const {
+    for (std::size_t i = 0; i < n(); ++i) {
+      std::size_t j = 0;
+      if constexpr (N == 0) {
+        for (const V* b = scratch(); j + 4 <= size_; j += 4) {
+          std::array sum{P::all(0), P::all(0), P::all(0), P::all(0)};
+          for (std::size_t k = pattern_.row_start[i], end = pattern_.row_start[i + 1]; k < end; ++k) {
+            const V* row = x + pattern_.column[k] * size_ + j;
+            for (std::size_t c = 0; c < 4; ++c) sum[c] = hn::MulAdd(b[k], row[c], sum[c]);
+          }
+          for (std::size_t c = 0; c < 4; ++c) out[i * size_ + j + c] = sum[c];
+        }
+      }
+      for (; j < n(); ++j) out[i * n() + j] = row_times(i, x + j, n());
+      out[i * n() + i] = out[i * n() + i] + P::all(diagonal);
+    }
+  }
+
+  HWY_INLINE void first_level(V* f) {
+    gather(level_scale_);
+    std::array<V, 2 * N * N> local;
+    V* even = N != 0 ? local.data() : f;
+    V* odd = N != 0 ? local.data() + N * N : scratch() + pattern_.nonzeros() + vectors * size_;
+    for (std::size_t e = 0; e < n() * n(); ++e) even[e] = P::all(0);
+    for (std::size_t i = 0; i < n(); ++i) even[i * n() + i] = P::all(inverse_factorial[f_degree]);
+    for (std::size_t k = f_degree - 1; k > 1; k -= 2) {
+      horner_step(even, inverse_factorial[k], odd);
+      horner_step(odd, inverse_factorial[k - 1], even);
+    }
+    horner_step(even, 1, odd);
+    horner_step(odd, 0, f);
+  }
+
+  /// F after `level` doublings. Levels are asked for in order.
+  HWY_INLINE const V* f_at(std::size_t level) {
+    const std::size_t owner = chain_.reused ? lane_ / P::step : 0;
+    std::vector<Array>& levels = chain_.levels[owner];
+    const auto slot = [&](std::size_t j) {
+      return reinterpret_cast<V*>(levels[chain_.reused ? j : j % 2].data());
+    };
+    if (chain_.reused && level < chain_.depth[owner]) return slot(level);
+    if (levels.size() <= (chain_.reused ? level : level % 2))
+      grow(levels, n() * n() * sizeof(V) / sizeof(double));
+    if (level == 0) {
+      first_level(slot(0));
+    } else if constexpr (N != 0) {
+      double_tile<V, N, N>(N, slot(level - 1), slot(level), 0, 0);
+    } else {
+      double_matrix(size_, slot(level - 1), slot(level));
+    }
+    chain_.depth[owner] = level + 1;
+    return slot(level);
+  }
+
+  static HWY_NOINLINE void grow(std::vector<Array>& levels, std::size_t size) {
+    levels.emplace_back(size);
+  }
+
+  HWY_INLINE void dense_times(const V* f, const Vector& x, Vector& out) const {
+    for (std::size_t i = 0; i < n(); ++i) {
+      V sum = f[i * n()] * x[0];
+      for (std::size_t j = 1; j < n(); ++j) sum = hn::MulAdd(f[i * n() + j], x[j], sum);
+      out[i] = sum;
+    }
+  }
+
+  /// One doubling of v = V_j. `higher` holds V_(j+1), ... as they were before.
+  HWY_INLINE void double_vector(const V* f, V sigma, Mask active, Vector& v, std::span<const Vector> higher) {
+    Vector change = vector(1);
+    dense_times(f, v, change);
+    V weight = P::all(1);
+    for (std::size_t m = 0; m < higher.size(); ++m) {
+      weight = weight * sigma * P::all(reciprocal[m + 1]);
+      for (std::size_t i = 0; i < n(); ++i) change[i] = hn::MulAdd(weight, higher[m][i], change[i]);
+    }
+    for (std::size_t i = 0; i < n(); ++i)
+      v[i] = hn::IfThenElse(active, hn::MulAdd(P::all(2), v[i], change[i]), v[i]);
+    products_ = products_ + P::one_if(active);
+  }
+
+  HWY_INLINE void double_back(V sigma, V norm, Mask scaled, Vector& result) {
+    const std::size_t highest = w_.size() - 1;
+    std::array<Vector, highest_phi> storage;
+    const std::span<Vector> higher(storage.data(), highest > 1 ? highest - 1 : 0);  // V_2, V_3, ...
+    for (std::size_t j = 0; j < higher.size(); ++j) {
+      higher[j] = vector(3 + j);
+      series(j + 2, sigma, hn::IfThenElseZero(scaled, norm), sigma < P::all(0), higher[j]);
+    }
+    for (std::size_t level = 0;; ++level, sigma = sigma + sigma) {
+      const Mask arrived = hn::And(scaled, sigma == P::all(1));
+      const Mask active = sigma < P::all(1);
+      const bool exponential = w_[0] != nullptr && P::any(arrived);
+      if (!exponential && !P::any(active)) return;
+      const V* f = f_at(level);
+      if (exponential) add_exponential(f, arrived, result);
+      if (!P::any(active)) return;
+      if (highest > 0) double_vector(f, sigma, active, result, higher);
+      for (std::size_t j = 0; j < higher.size(); ++j)
+        double_vector(f, sigma, active, higher[j], higher.subspan(j + 1));
+    }
+  }
+
+  /// result += F w_0 in the lanes that have arrived at sigma = 1.
+  HWY_INLINE void add_exponential(const V* f, Mask arrived, Vector& result) {
+    Vector x = vector(1);
+    Vector change = vector(2);
+    for (std::size_t i = 0; i < n(); ++i) x[i] = input(0, i);
+    dense_times(f, x, change);
+    for (std::size_t i = 0; i < n(); ++i)
+      result[i] = hn::IfThenElse(arrived, result[i] + change[i], result[i]);
+    products_ = products_ + P::one_if(arrived);
+  }
+
+  std::array<V, N * N> b_;
+  V level_scale_;
+  V products_ = P::all(0);
+  PhiChain& chain_;
+  const Pattern& pattern_;
+  std::size_t size_;
+  std::size_t lane_;
+  std::span<const double* const> w_;
+};
+
+template <class P, std::size_t N>
+HWY_NOINLINE double action_of(PhiChain& chain, double fraction, std::span<const double* const> w, Out out) {
+  if (chain.levels.empty()) {
+    chain.levels.resize(P::count);
+    chain.depth.resize(P::count);
+    chain.scratch.resize(Action<P, N>::scratch_size(*chain.pattern));
+  }
+  auto products = P::all(0);
+  for (std::size_t lane = 0; lane < P::width; lane += P::step) {
+    products = products + Action<P, N>(chain, lane, w).run(fraction, out.data());
+  }
+  return P::sum(products);
+}
+
+double wide_action(PhiChain& chain, double fraction, std::span<const double* const> w, Out out) {
+  switch (chain.pattern->size()) {
+    case 2: return action_of<Wide, 2>(chain, fraction, w, out);
+    case 3: return action_of<Wide, 3>(chain, fraction, w, out);
+    case 4: return action_of<Wide, 4>(chain, fraction, w, out);
+    default: return action_of<Wide, 0>(chain, fraction, w, out);
+  }
+}
+
+void install_phi(Kernels& k) {
+  k.phi_action = k.width == 1 ? action_of<Single, 0> : wide_action;
+}
+
+}  // namespace
+}  // namespace stiffbench::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+STIFFBENCH_DISPATCH(install_phi)
+#endif

@@ -1,0 +1,171 @@
+// The two halves of a Newton iteration on coupled Runge-Kutta stages that surround its linear solves.
+#include "lanes/install.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "lanes/stage_kernels.cpp"
+#include <hwy/foreach_target.h>
+
+#include "lanes/pack.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace stiffbench::HWY_NAMESPACE {
+namespace {
+
+/// One state's values at all stages. `Fixed` is their number, or 0 if it is known only at run time.
+template <class P, std::size_t Fixed>
+struct Stages {
+  using V = typename P::V;
+  using Values = std::array<V, Fixed != 0 ? Fixed : most_coupled_stages>;
+  std::size_t given;
+  std::size_t stride;
+
+  HWY_INLINE Stages(const StageMatrices& matrices, std::size_t total)
+      : given(matrices.a.rows()), stride(total / count()) {}
+  [[nodiscard]] HWY_INLINE std::size_t count() const { return Fixed != 0 ? Fixed : given; }
+
+  HWY_INLINE void load(In x, std::size_t at, Values& values) const {
+    for (std::size_t s = 0; s < count(); ++s) values[s] = P::load(&x[s * stride + at]);
+  }
+  /// Row s of a matrix, stored by columns, times the values.
+  HWY_INLINE V row_times(const double* matrix, std::size_t s, const Values& values) const {
+    V sum = P::all(matrix[s]) * values[0];
+    for (std::size_t j = 1; j < count(); ++j)
+      sum = hn::MulAdd(P::all(matrix[s + j * count()]), values[j], sum);
+    return sum;
+  }
+  HWY_INLINE void store_product(const double* matrix, const Values& values, Out out, std::size_t at) const {
+    for (std::size_t s = 0; s < count(); ++s) P::store(&out[s * stride + at], row_times(matrix, s, values));
+  }
+};
+
+template <class P, std::size_t Fixed>
+HWY_FLATTEN void residual_of(const StageMatrices& matrices, In h, In f, In z, In known, Out out) {
+  const Stages<P, Fixed> stages(matrices, out.size());
+  const double* a = matrices.a.values().data();
+  const double* t_inverse = matrices.t_inverse.values().data();
+  typename Stages<P, Fixed>::Values slope{};
+  typename Stages<P, Fixed>::Values r{};
+  for (std::size_t at = 0; at < stages.stride; at += P::step) {
+    stages.load(f, at, slope);
+    for (std::size_t s = 0; s < stages.count(); ++s) {
+      auto unknown = P::load(&z[s * stages.stride + at]);
+      if (!known.empty()) unknown = unknown - P::load(&known[s * stages.stride + at]);
+      r[s] = hn::MulSub(P::load(&h[at % P::width]), stages.row_times(a, s, slope), unknown);
+    }
+    stages.store_product(t_inverse, r, out, at);
+  }
+}
+
+template <class P>
+void residual_precise(const StageMatrices& matrices, PreciseIn h, PreciseIn f, PreciseIn z, Out out) {
+  using N = Precise<P>;
+  const Stages<P, 0> stages(matrices, out.size());
+  typename Stages<P, 0>::Values r{};
+  for (std::size_t at = 0; at < stages.stride; at += P::step) {
+    for (std::size_t s = 0; s < stages.count(); ++s) {
+      N sum = N::of(P::all(0));
+      for (std::size_t j = 0; j < stages.count(); ++j) {
+        sum = sum +
+              N{P::all(matrices.a(s, j)), P::all(matrices.a_low(s, j))} * N::load(f, j * stages.stride + at);
+      }
+      r[s] = (N::load(h, at % P::width) * sum - N::load(z, s * stages.stride + at)).hi;
+    }
+    stages.store_product(matrices.t_inverse.values().data(), r, out, at);
+  }
+}
+
+/// Forms the correction T x and measures it. `apply(stage offset, state offset, change)` returns the new
+/// stage value.
+template <class P, std::size_t Fixed, class Apply>
+HWY_INLINE void for_each_change(const StageMatrices& matrices, In x, In y, In active, In floor,
+                                Correction& size, Apply apply) {
+  using V = typename P::V;
+  const Stages<P, Fixed> stages(matrices, x.size());
+  const double* t = matrices.t.values().data();
+  typename Stages<P, Fixed>::Values transformed{};
+  for (std::size_t l = 0; l < P::width; l += P::step) {
+    const auto mask = P::nonzero(P::load(&active[l]));
+    V relative = P::all(0);
+    V absolute = relative;
+    V state = relative;
+    V poison = relative;
+    for (std::size_t at = l; at < stages.stride; at += P::width) {
+      stages.load(x, at, transformed);
+      V largest_change = P::all(0);
+      V largest_value = hn::Abs(P::load(&y[at]));
+      for (std::size_t s = 0; s < stages.count(); ++s) {
+        const V change = hn::IfThenElseZero(mask, stages.row_times(t, s, transformed));
+        const V value = apply(s * stages.stride + at, at, change);
+        largest_change = hn::Max(largest_change, hn::Abs(change));
+        largest_value = hn::Max(largest_value, hn::Abs(value));
+        poison = hn::MulAdd(value, P::all(0), poison);
+      }
+      relative = hn::Max(relative, largest_change / (largest_value + P::load(&floor[l])));
+      absolute = hn::Max(absolute, largest_change);
+      state = hn::Max(state, largest_value);
+    }
+    P::store(&size.relative[l], relative + poison);
+    P::store(&size.absolute[l], absolute + poison);
+    P::store(&size.state[l], state);
+  }
+}
+
+template <class P, std::size_t Fixed>
+HWY_FLATTEN void correct_of(const StageMatrices& matrices, In x, In y, In active, In floor, Out z, Out u,
+                            Correction& size) {
+  const auto apply = [&](std::size_t stage, std::size_t state, typename P::V change) HWY_ATTR {
+    const auto increment = P::load(&z[stage]) + change;
+    const auto value = P::load(&y[state]) + increment;
+    P::store(&z[stage], increment);
+    P::store(&u[stage], value);
+    return value;
+  };
+  for_each_change<P, Fixed>(matrices, x, y, active, floor, size, apply);
+}
+
+template <class P>
+HWY_FLATTEN void correct_precise(const StageMatrices& matrices, In x, PreciseIn y, In active, In floor,
+                                 PreciseOut z, PreciseOut u, Correction& size) {
+  using N = Precise<P>;
+  const auto apply = [&](std::size_t stage, std::size_t state, typename P::V change) HWY_ATTR {
+    const N increment = N::load(z, stage) + N::of(change);
+    const N value = N::load(y, state) + increment;
+    increment.store(z, stage);
+    value.store(u, stage);
+    return value.hi;
+  };
+  for_each_change<P, 0>(matrices, x, y.hi, active, floor, size, apply);
+}
+
+template <class P>
+void residual(const StageMatrices& matrices, In h, In f, In z, In known, Out out) {
+  constexpr std::array by_count{residual_of<P, 0>, residual_of<P, 1>, residual_of<P, 2>, residual_of<P, 3>};
+  by_count[matrices.a.rows() < by_count.size() ? matrices.a.rows() : 0](matrices, h, f, z, known, out);
+}
+
+template <class P>
+void correct(const StageMatrices& matrices, In x, In y, In active, In floor, Out z, Out u, Correction& size) {
+  constexpr std::array by_count{correct_of<P, 0>, correct_of<P, 1>, correct_of<P, 2>, correct_of<P, 3>};
+  by_count[matrices.a.rows() < by_count.size() ? matrices.a.rows() : 0](matrices, x, y, active, floor, z, u,
+                                                                        size);
+}
+
+template <class P>
+void install(Kernels& k) {
+  k.residual = residual<P>;
+  k.correct = correct<P>;
+  k.residual_precise = residual_precise<P>;
+  k.correct_precise = correct_precise<P>;
+}
+
+void install_stage(Kernels& k) {
+  k.width == 1 ? install<Single>(k) : install<Wide>(k);
+}
+
+}  // namespace
+}  // namespace stiffbench::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+STIFFBENCH_DISPATCH(install_stage)
+#endif

@@ -1,0 +1,118 @@
+// Sums of vectors, sparse products and norms.
+#include "lanes/install.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "lanes/vector_kernels.cpp"
+#include <hwy/foreach_target.h>
+
+#include "lanes/pack.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace stiffbench::HWY_NAMESPACE {
+namespace {
+
+/// A running value for each lane of a row.
+template <class P>
+struct Row {
+  std::array<typename P::V, P::count> part;
+
+  HWY_INLINE Row() {
+    for (auto& x : part) x = P::all(0);
+  }
+  /// part = f(part, offset) for each hardware vector.
+  template <class F>
+  HWY_INLINE void update(F f) {
+    for (std::size_t i = 0; i < P::count; ++i) part[i] = f(part[i], i * P::step);
+  }
+  HWY_INLINE void store(double* to) const {
+    for (std::size_t i = 0; i < P::count; ++i) P::store(to + i * P::step, part[i]);
+  }
+};
+
+template <class P>
+HWY_FLATTEN void combine(std::span<const Term> terms, Out out) {
+  using V = typename P::V;
+  for (std::size_t at = 0; at < out.size(); at += P::width) {
+    Row<P> sum;
+    for (const Term& term : terms) {
+      const V c = P::all(term.coefficient);
+      const double* x = term.vector + at;
+      if (term.factor == nullptr) {
+        sum.update([&](V s, std::size_t l) HWY_ATTR { return hn::MulAdd(c, P::load(x + l), s); });
+      } else {
+        sum.update([&](V s, std::size_t l)
+                       HWY_ATTR { return hn::MulAdd(c * P::load(term.factor + l), P::load(x + l), s); });
+      }
+    }
+    sum.store(&out[at]);
+  }
+}
+
+template <class P>
+HWY_FLATTEN void multiply(const Pattern& pattern, In values, In x, Out out) {
+  using V = typename P::V;
+  for (std::size_t i = 0; i < pattern.size(); ++i) {
+    Row<P> sum;
+    for (std::size_t k = pattern.row_start[i]; k < pattern.row_start[i + 1]; ++k) {
+      const double* entry = &values[k * P::width];
+      const double* xj = &x[pattern.column[k] * P::width];
+      sum.update([&](V s, std::size_t l)
+                     HWY_ATTR { return hn::MulAdd(P::load(entry + l), P::load(xj + l), s); });
+    }
+    sum.store(&out[i * P::width]);
+  }
+}
+
+template <class P>
+HWY_FLATTEN void max_norm(In x, Out norm) {
+  for (std::size_t l = 0; l < P::width; l += P::step) {
+    auto largest = P::all(0);
+    auto poison = P::all(0);
+    for (std::size_t at = l; at < x.size(); at += P::width) {
+      largest = hn::Max(largest, hn::Abs(P::load(&x[at])));
+      poison = poison + P::poison(P::load(&x[at]));
+    }
+    P::store(&norm[l], largest + poison);
+  }
+}
+
+template <class P>
+HWY_FLATTEN void one_norm(const Pattern& pattern, In values, Out scratch, Out norm) {
+  for (std::size_t at = 0; at < scratch.size(); at += P::step) P::store(&scratch[at], P::all(0));
+  for (std::size_t k = 0; k < pattern.nonzeros(); ++k) {
+    double* sum = &scratch[pattern.column[k] * P::width];
+    for (std::size_t l = 0; l < P::width; l += P::step) {
+      P::store(sum + l, P::load(sum + l) + hn::Abs(P::load(&values[k * P::width + l])));
+    }
+  }
+  max_norm<P>(scratch, norm);
+}
+
+template <class P>
+void zero_if_not_finite(Out x) {
+  for (std::size_t at = 0; at < x.size(); at += P::step) {
+    const auto value = P::load(&x[at]);
+    P::store(&x[at], hn::IfThenElseZero(hn::Abs(value) < P::all(infinity), value));
+  }
+}
+
+template <class P>
+void install(Kernels& k) {
+  k.combine = combine<P>;
+  k.multiply = multiply<P>;
+  k.max_norm = max_norm<P>;
+  k.one_norm = one_norm<P>;
+  k.zero_if_not_finite = zero_if_not_finite<P>;
+}
+
+void install_vector(Kernels& k) {
+  k.width == 1 ? install<Single>(k) : install<Wide>(k);
+}
+
+}  // namespace
+}  // namespace stiffbench::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+STIFFBENCH_DISPATCH(install_vector)
+#endif

@@ -1,0 +1,25 @@
+#pragma once
+
+#include "expr/graph.hpp"
+#include "model/model.hpp"
+
+namespace stiffbench {
+
+/// Right-hand sides and their exact derivatives, as tapes.
+struct Equations {
+  Tape rhs;
+  Tape jacobian;
+  Tape time_derivative;
+  /// What `jacobian` gives: rows are equations, and column j is input j + 1.
+  Pattern partials;
+};
+
+/// Inputs 1 to `unknowns` are those to differentiate by. Also notes in `model` whether it is autonomous and
+/// smooth, and its breakpoints.
+Equations differentiate(Graph& graph, std::span<const NodeId> rhs, std::size_t unknowns, std::size_t inputs,
+                        Model& model);
+
+/// Completes a model without [space], whose inputs are t and then its states.
+void assemble_ode(Graph& graph, std::span<const NodeId> rhs, std::span<const NodeId> initial, Model& model);
+
+}  // namespace stiffbench

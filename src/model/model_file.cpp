@@ -1,0 +1,269 @@
+#include "model/model_file.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+#include "input/document.hpp"
+#include "model/equations.hpp"
+#include "model/field_evaluator.hpp"
+#include "model/symbols.hpp"
+
+namespace stiffbench {
+namespace {
+
+using Phase = Symbols::Phase;
+
+constexpr long long most_unknowns = 20'000'000;
+
+const std::vector<Entry>& rows_of(const Entry& root, std::string_view table) {
+  static const std::vector<Entry> none;
+  const Entry* entry = root.find(table);
+  return entry != nullptr ? entry->table() : none;
+}
+
+Expression expression_of(const Entry& entry) {
+  return parse_expression(entry.text(), entry.at);
+}
+
+GridSettings read_grid(const Entry& table, const Model& model) {
+  table.allow_only({"kind", "rtol", "atol", "points"});
+  GridSettings grid;
+  if (const Entry* kind = table.find("kind")) {
+    grid.kind = static_cast<GridSettings::Kind>(kind->choice({"adaptive", "uniform", "log"}));
+    if (grid.kind == GridSettings::Kind::log && model.span[0] <= 0)
+      bad_input(kind->at, "a log grid needs a span that starts above 0");
+  }
+  if (const Entry* rtol = table.find("rtol")) grid.rtol = rtol->positive_number();
+  if (const Entry* atol = table.find("atol")) grid.atol = atol->positive_number();
+  if (const Entry* points = table.find("points")) {
+    if (grid.kind == GridSettings::Kind::adaptive)
+      bad_input(points->key_at, R"(points needs kind = "uniform" or "log")");
+    grid.points = static_cast<std::size_t>(points->integer(2, 10'000'000));
+  }
+  return grid;
+}
+
+Space read_space(const Entry& table, const Overrides& overrides, std::size_t fields) {
+  table.allow_only({"cells", "length", "boundary"});
+  const Entry& cells = table.require("cells", "[64, 64]");
+  Space space{read_cells(cells), {}, {}};
+  const std::size_t dimensions = space.dimensions();
+  if (!overrides.cells.empty()) space.cells = overrides.cells;
+  if (space.dimensions() == 1) space.cells.resize(dimensions, space.cells[0]);
+  if (space.dimensions() != dimensions) {
+    bad_input("--cells has {} sizes, but {} has {} dimension(s)", space.dimensions(), table.at.file,
+              dimensions);
+  }
+  auto unknowns = static_cast<double>(fields);
+  for (const std::size_t count : space.cells) unknowns *= static_cast<double>(count);
+  if (unknowns > most_unknowns)
+    bad_input(cells.at, "{:.3g} unknowns are too many; the limit is {}", unknowns, most_unknowns);
+
+  if (const Entry* length = table.find("length")) {
+    for (const Entry& side : length->elements()) space.length.push_back(side.positive_number());
+    if (space.length.size() != 1 && space.length.size() != dimensions)
+      bad_input(length->at, "length needs {} sizes, as cells has", dimensions);
+  }
+  space.length.resize(dimensions, space.length.empty() ? 1 : space.length[0]);
+  space.boundary = static_cast<Space::Boundary>(
+      table.require("boundary", R"("periodic")").choice({"periodic", "neumann", "dirichlet"}));
+  return space;
+}
+
+class Loader {
+ public:
+  Loader(const Source& source, const Overrides& overrides)
+      : root_(parse_document(source)), overrides_(overrides) {
+    if (root_.find("formula") != nullptr || root_.find("A") != nullptr)
+      bad_input("{} is a scheme file, not a model file", source.name);
+    root_.allow_only({"name", "description", "source", "span", "time_axis", "equations", "parameters",
+                      "initial", "grid", "space", "boundary_values", "columns"});
+    model_.definition = source.text;
+    read_header(std::filesystem::path(source.name).stem());
+    read_equations();
+  }
+
+  Model run() {
+    std::optional<Stencil> stencil;
+    if (const Entry* space = root_.find("space")) {
+      stencil.emplace(graph_, model_.space.emplace(read_space(*space, overrides_, model_.variables.size())),
+                      model_.variables.size());
+    }
+    Symbols symbols(graph_, model_.span[0], stencil ? &*stencil : nullptr);
+    declare(symbols);
+    for (const Entry& row : rows_of(root_, "parameters")) {
+      const NodeId value = symbols.value_of(row.key, Phase::start);
+      if (graph_.is_constant(value)) model_.parameters.emplace_back(row.key, graph_[value].value);
+    }
+    read_boundary_values(symbols, stencil ? &*stencil : nullptr);
+
+    std::vector<NodeId> rhs;
+    std::vector<NodeId> initial;
+    for (const Statement& statement : statements_) {
+      if (statement.derivative) {
+        rhs.push_back(symbols.evaluate(statement.value, Phase::equations));
+        initial.push_back(symbols.value_of(statement.name, Phase::start));
+      } else {
+        symbols.value_of(statement.name, Phase::equations);  // a mistake counts even if nothing uses it
+      }
+    }
+    if (model_.space) {
+      assemble_fields(graph_, rhs, initial, *model_.space, model_);
+    } else {
+      assemble_ode(graph_, rhs, initial, model_);
+      compile_columns(symbols);
+    }
+    check_initial_values();
+    return std::move(model_);
+  }
+
+ private:
+  void read_header(const std::string& stem) {
+    const Entry* name = root_.find("name");
+    model_.name = name != nullptr ? checked_name(name->text(), name->at) : checked_name(stem, root_.at);
+    model_.description = root_.text_or("description", "");
+    if (const Entry* axis = root_.find("time_axis"))
+      model_.time_axis = axis->choice({"linear", "log"}) == 0 ? "linear" : "log";
+    const Entry* span = root_.find("span");
+    model_.span = span != nullptr ? read_span(*span) : std::array{0.0, 1.0};
+    if (overrides_.span) model_.span = *overrides_.span;
+    if (span == nullptr && !overrides_.span && !overrides_.span_optional) {
+      (void)root_.require("span", "[0, 10], or pass --span 0,10");
+    }
+    if (const Entry* grid = root_.find("grid")) model_.grid = read_grid(*grid, model_);
+  }
+
+  void read_equations() {
+    const Entry& equations = root_.require("equations", R"("y' = -y")");
+    for (const Entry& part : equations.elements()) {
+      std::ranges::move(parse_statements(part.text(), part.at), std::back_inserter(statements_));
+    }
+    for (const Statement& statement : statements_) {
+      if (statement.derivative) model_.variables.push_back(statement.name);
+    }
+    if (model_.variables.empty())
+      bad_input(equations.at, "there is no differential equation; write one like y' = -y");
+  }
+
+  void declare(Symbols& symbols) {
+    for (const Entry& row : rows_of(root_, "parameters")) {
+      Expression value = expression_of(row);
+      for (const auto& [name, number] : overrides_.parameters) {
+        if (name == row.key) value.items = {{.kind = Item::Kind::number, .name = "", .value = number}};
+      }
+      symbols.add(Symbols::Kind::parameter, row.key, row.key_at, std::move(value));
+    }
+    const std::set<std::string> states(model_.variables.begin(), model_.variables.end());
+    for (const Entry& row : rows_of(root_, "initial")) {
+      if (!states.contains(row.key)) not_a_state(row);
+      initial_[row.key] = &row;
+    }
+    for (const Statement& statement : statements_) {
+      if (!statement.derivative) {
+        symbols.add(Symbols::Kind::definition, statement.name, statement.at, statement.value);
+      } else if (initial_.contains(statement.name)) {
+        symbols.add(Symbols::Kind::state, statement.name, statement.at,
+                    expression_of(*initial_[statement.name]));
+      } else {
+        bad_input(statement.at, "the state '{0}' has no initial value; add {0} = ... under [initial]",
+                  statement.name);
+      }
+    }
+  }
+
+  [[noreturn]] void not_a_state(const Entry& row) const {
+    bad_input(row.key_at, "'{0}' is not a state, as there is no equation {0}' = ...{1}", row.key,
+              suggest(row.key, model_.variables, "states"));
+  }
+
+  void read_boundary_values(Symbols& symbols, Stencil* stencil) {
+    for (const Entry& row : rows_of(root_, "boundary_values")) {
+      if (stencil == nullptr || !model_.space || model_.space->boundary != Space::Boundary::dirichlet) {
+        bad_input(row.key_at, R"(boundary values need boundary = "dirichlet" under [space])");
+      }
+      const auto field = std::ranges::find(model_.variables, row.key);
+      if (field == model_.variables.end()) not_a_state(row);
+      const NodeId value = symbols.evaluate(expression_of(row), Phase::equations);
+      const StencilInputs inputs{model_.variables.size(), model_.space->dimensions()};
+      for (const NodeId id : graph_.reachable({&value, 1})) {
+        if (graph_[id].op == Op::input && graph_[id].index > 0 && graph_[id].index < inputs.coordinate(0)) {
+          bad_input(row.at,
+                    "a boundary value may depend on t, the coordinates and parameters, but not on a field");
+        }
+      }
+      stencil->set_boundary_value(static_cast<std::size_t>(field - model_.variables.begin()), value);
+    }
+  }
+
+  void compile_columns(Symbols& symbols) {
+    const std::vector<Entry>& extra = rows_of(root_, "columns");
+    std::vector<NodeId> nodes;
+    for (const std::string& name : overrides_.columns) {
+      const auto found = std::ranges::find(extra, name, &Entry::key);
+      if (found == extra.end() && name.starts_with('['))
+        bad_input("--columns: {} has no species for '{}'", model_.name, name);
+      nodes.push_back(symbols.evaluate(
+          expression_of(found != extra.end() ? *found : flag_entry("--columns", name)), Phase::equations));
+    }
+    if (!nodes.empty()) model_.columns = compile(graph_, nodes, 1 + model_.size());
+  }
+
+  void check_initial_values() {
+    for (std::size_t i = 0; i < model_.size(); ++i) {
+      if (std::isfinite(model_.initial[i])) continue;
+      const Entry& row = *initial_[model_.variables[i % model_.variables.size()]];
+      bad_input(row.at, "the initial value of '{}' is {}, not a finite number", row.key, model_.initial[i]);
+    }
+  }
+
+  Entry root_;
+  const Overrides& overrides_;
+  std::vector<Statement> statements_;
+  std::unordered_map<std::string, const Entry*> initial_;
+  Graph graph_;
+  Model model_;
+};
+
+}  // namespace
+
+Model load_model(const Source& source, const Overrides& overrides) {
+  return Loader(source, overrides).run();
+}
+
+void check_overrides_used(const Overrides& overrides, const std::vector<const Model*>& models) {
+  std::vector<std::string> known;
+  for (const Model* model : models) {
+    for (const auto& [name, value] : model->parameters) known.push_back(name);
+  }
+  for (const auto& [name, value] : overrides.parameters) {
+    if (std::ranges::find(known, name) != known.end()) continue;
+    bad_input("--set: unknown parameter '{}'{}", name,
+              known.empty() ? " (there are none)" : suggest(name, known, "parameters"));
+  }
+  if (!overrides.cells.empty() &&
+      std::ranges::none_of(models, [](const Model* m) { return m->space.has_value(); })) {
+    bad_input("--cells needs a model with a [space] table");
+  }
+}
+
+std::array<double, 2> read_span(const Entry& entry) {
+  const std::vector<Entry> ends = entry.kind == Entry::Kind::list ? entry.children : entry.comma_separated();
+  if (ends.size() != 2)
+    bad_input(entry.at, "a span is two numbers, its start and its end, but this has {}", ends.size());
+  const std::array span{ends[0].number(), ends[1].number()};
+  if (span[0] >= span[1] || !std::isfinite(span[1] - span[0])) {
+    bad_input(entry.at, "a span must end after it starts, and this runs from {} to {}", span[0], span[1]);
+  }
+  return span;
+}
+
+std::vector<std::size_t> read_cells(const Entry& entry) {
+  std::vector<std::size_t> cells;
+  for (const Entry& count : entry.comma_separated())
+    cells.push_back(static_cast<std::size_t>(count.integer(1, most_unknowns)));
+  if (cells.size() > 3) bad_input(entry.at, "cells takes 1 to 3 sizes, not {}", cells.size());
+  return cells;
+}
+
+}  // namespace stiffbench

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "model/model.hpp"
+#include "support/text.hpp"
+
+namespace stiffbench {
+
+struct Entry;
+
+/// What flags change about a model file. Parameters and cells that the model does not have are passed over,
+/// since one study may hold several models; `check_overrides_used` catches those that none has.
+struct Overrides {
+  Parameters parameters = {};
+  std::optional<std::array<double, 2>> span = {};
+  std::vector<std::size_t> cells = {};
+  std::vector<std::string> columns = {};
+  /// For a look at a model's start, where a span is not needed.
+  bool span_optional = false;
+};
+
+Model load_model(const Source& source, const Overrides& overrides = {});
+
+void check_overrides_used(const Overrides& overrides, const std::vector<const Model*>& models);
+
+std::array<double, 2> read_span(const Entry& entry);
+std::vector<std::size_t> read_cells(const Entry& entry);
+
+}  // namespace stiffbench

@@ -1,0 +1,136 @@
+#include "model/symbols.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "expr/lexer.hpp"
+#include "support/text.hpp"
+
+namespace stiffbench {
+namespace {
+
+const char* describe(Symbols::Kind kind) {
+  if (kind == Symbols::Kind::parameter) return "a parameter";
+  return kind == Symbols::Kind::state ? "a state" : "a subexpression";
+}
+
+}  // namespace
+
+Symbols::Symbols(Graph& graph, double start_time, Stencil* stencil)
+    : graph_(graph), start_time_(start_time), stencil_(stencil) {}
+
+Symbols::Symbol* Symbols::find(const std::string& name) {
+  const auto found = index_.find(name);
+  return found == index_.end() ? nullptr : &symbols_[found->second];
+}
+
+void Symbols::add(Kind kind, const std::string& name, const Location& at, Expression value) {
+  const std::vector<Token> tokens = tokenize(name, at);
+  if (tokens.size() != 2 || tokens[0].kind != Token::Kind::name) {
+    bad_input(at, "'{}' cannot be a name; use letters, digits and _, starting with a letter", name);
+  }
+  if (name == "t" || name == "pi" || (stencil_ != nullptr && stencil_->lookup(name))) {
+    bad_input(at, "'{}' has a meaning of its own; choose another name", name);
+  }
+  if (const Symbol* first = find(name)) {
+    bad_input(at, "'{}' is defined twice: line {} makes it {}; remove or rename one", name, first->at.line,
+              describe(first->kind));
+  }
+  index_[name] = symbols_.size();
+  Symbol& symbol = symbols_.emplace_back(Symbol{kind, name, at, std::move(value), {}, {}});
+  if (kind == Kind::state) symbol.node[slot(symbol, Phase::equations)] = graph_.input(++states_);
+}
+
+std::size_t Symbols::slot(const Symbol& symbol, Phase phase) {
+  return static_cast<std::size_t>(symbol.kind == Kind::parameter ? Phase::start : phase);
+}
+
+/// Depth first with an explicit stack, since a chain of definitions may be as long as the file.
+void Symbols::resolve(Symbol& target, Phase phase) {
+  struct Visit {
+    Symbol* symbol;
+    std::size_t slot;
+    std::size_t next_item;
+  };
+  std::vector<Visit> path;
+  const auto enter = [&](Symbol& symbol, Phase wanted) {
+    const std::size_t which = slot(symbol, wanted);
+    if (symbol.node[which]) return;
+    if (std::exchange(symbol.open[which], true)) {
+      std::vector<std::string> cycle;
+      for (auto visit = std::ranges::find(path, &symbol, &Visit::symbol); visit != path.end(); ++visit) {
+        cycle.push_back(visit->symbol->name);
+      }
+      bad_input(symbol.at,
+                "'{}' depends on itself through the cycle {}; break it, or write {}' for a derivative",
+                symbol.name, join_names(cycle), symbol.name);
+    }
+    path.push_back({&symbol, which, 0});
+  };
+  enter(target, phase);
+  while (!path.empty()) {
+    Visit& visit = path.back();
+    Symbol& symbol = *visit.symbol;
+    const auto current = static_cast<Phase>(visit.slot);
+    if (visit.next_item < symbol.value.items.size()) {
+      const Item& item = symbol.value.items[visit.next_item++];
+      if (Symbol* used = item.kind == Item::Kind::name ? find(item.name) : nullptr) enter(*used, current);
+      continue;
+    }
+    NodeId node = build_resolved(symbol.value, current);
+    if (symbol.kind != Kind::definition && graph_.is_constant(node)) {
+      node = graph_.constant(
+          static_cast<double>(graph_[node].value));  // the double that the result file records
+    }
+    symbol.node[visit.slot] = node;
+    path.pop_back();
+  }
+}
+
+NodeId Symbols::build_resolved(const Expression& expression, Phase phase) {
+  Scope scope;
+  scope.lookup = [&](const std::string& name) -> std::optional<NodeId> {
+    if (const Symbol* symbol = find(name)) return symbol->node[slot(*symbol, phase)];
+    if (name == "t") return phase == Phase::start ? graph_.constant(start_time_) : graph_.input(0);
+    return stencil_ != nullptr ? stencil_->lookup(name) : std::nullopt;
+  };
+  scope.hint = [&](const std::string& name) { return hint(name); };
+  scope.call = [&](const std::string& name, std::span<const NodeId> arguments,
+                   const Location& at) -> std::optional<NodeId> {
+    if (!Stencil::is_operator(name)) return std::nullopt;
+    if (stencil_ == nullptr) bad_input(at, "{} needs a [space] table", name);
+    if (phase == Phase::start) bad_input(at, "{} cannot be used in a parameter or an initial value", name);
+    return stencil_->apply(name, arguments, at);
+  };
+  return build(graph_, expression, scope);
+}
+
+NodeId Symbols::evaluate(const Expression& expression, Phase phase) {
+  for (const Item& item : expression.items) {
+    if (Symbol* used = item.kind == Item::Kind::name ? find(item.name) : nullptr) resolve(*used, phase);
+  }
+  return build_resolved(expression, phase);
+}
+
+NodeId Symbols::value_of(const std::string& name, Phase phase) {
+  Symbol& symbol = symbols_[index_.at(name)];
+  resolve(symbol, phase);
+  return symbol.node[slot(symbol, phase)].value();
+}
+
+std::string Symbols::hint(const std::string& name) const {
+  std::vector<std::string> all;
+  std::vector<std::string> parameters;
+  for (const Symbol& symbol : symbols_) {
+    all.push_back(symbol.name);
+    if (symbol.kind == Kind::parameter) parameters.push_back(symbol.name);
+  }
+  if (name == "time") return "; did you mean 't'?";
+  if (name == "e") return "; for the exponential write exp(...)";
+  const std::string nearest = suggest(name, all, "");
+  const std::string question = nearest.substr(0, nearest.starts_with(';') ? nearest.find('?') + 1 : 0);
+  if (parameters.empty()) return question + " (define it under [parameters] or in the equations)";
+  return fmt::format("{} (parameters are {})", question, join_names(parameters));
+}
+
+}  // namespace stiffbench

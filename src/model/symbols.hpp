@@ -1,0 +1,52 @@
+#pragma once
+
+#include <unordered_map>
+
+#include "expr/build.hpp"
+#include "model/stencil.hpp"
+
+namespace stiffbench {
+
+/// The names of a model, each defined by an expression in the others, in any order.
+///
+/// A name has two values. At the start, t is the beginning of the span and a state is its initial value; that
+/// is how parameters and initial values are evaluated. In the equations, t and the states are inputs.
+class Symbols {
+ public:
+  enum class Kind { parameter, state, definition };
+  enum class Phase { start, equations };
+
+  /// `stencil` is null without [space].
+  Symbols(Graph& graph, double start_time, Stencil* stencil);
+
+  /// For a state, `value` is its initial value. States become inputs 1, 2, ... in the order they are added.
+  void add(Kind kind, const std::string& name, const Location& at, Expression value);
+
+  NodeId value_of(const std::string& name, Phase phase);
+  NodeId evaluate(const Expression& expression, Phase phase);
+
+ private:
+  struct Symbol {
+    Kind kind;
+    std::string name;
+    Location at;
+    Expression value;
+    std::array<std::optional<NodeId>, 2> node;  // by phase
+    std::array<bool, 2> open;                   // by phase: whether it waits for others
+  };
+
+  Symbol* find(const std::string& name);
+  static std::size_t slot(const Symbol& symbol, Phase phase);
+  void resolve(Symbol& target, Phase phase);
+  NodeId build_resolved(const Expression& expression, Phase phase);
+  [[nodiscard]] std::string hint(const std::string& name) const;
+
+  Graph& graph_;
+  double start_time_;
+  Stencil* stencil_;
+  std::size_t states_ = 0;
+  std::vector<Symbol> symbols_;
+  std::unordered_map<std::string, std::size_t> index_;
+};
+
+}  // namespace stiffbench

@@ -1,0 +1,102 @@
+#include "scheme/scheme.hpp"
+
+#include <algorithm>
+
+#include "input/document.hpp"
+#include "lanes/kernels.hpp"
+#include "scheme/formula.hpp"
+
+namespace stiffbench {
+namespace {
+
+constexpr std::size_t most_stages = 64;
+constexpr int highest_order = 30;
+
+std::vector<double> read_weights(const Entry& entry, std::size_t stages) {
+  std::vector<double> weights;
+  for (const Entry& weight : entry.elements()) weights.push_back(weight.number());
+  if (weights.size() != stages)
+    bad_input(entry.at, "{} has {} weights, but A has {} rows", entry.key, weights.size(), stages);
+  return weights;
+}
+
+Tableau read_tableau(const Entry& root) {
+  const Entry& matrix = root.require("A", "[[0, 0], [1, 0]]");
+  const std::vector<Entry> rows = matrix.elements();
+  const std::size_t stages = rows.size();
+  if (stages == 0 || stages > most_stages)
+    bad_input(matrix.at, "A must have 1 to {} rows, not {}", most_stages, stages);
+  Tableau tableau{Matrix(stages, stages), read_weights(root.require("b", "[0.5, 0.5]"), stages), {}, {}};
+  if (const Entry* embedded = root.find("b_hat")) {
+    tableau.b_hat = read_weights(*embedded, stages);
+    if (tableau.b_hat == tableau.b) bad_input(embedded->at, "b_hat equals b, so it estimates no error");
+  }
+  // A triangle may leave out its zeros, but only all through: one short row among full ones is a slip.
+  const std::size_t first_length = rows[0].elements().size();
+  for (std::size_t i = 0; i < stages; ++i) {
+    const std::vector<Entry> row = rows[i].elements();
+    const std::size_t expected = first_length <= 1 ? first_length + i : stages;
+    if (row.size() != expected)
+      bad_input(rows[i].at, "row {} of A has {} entries, and needs {}", i + 1, row.size(), expected);
+    long double node = 0;
+    for (std::size_t j = 0; j < row.size(); ++j) node += tableau.a(i, j) = row[j].number();
+    tableau.c.push_back(std::abs(node - 1) < 4 * epsilon ? 1.0 : static_cast<double>(node));
+  }
+  for (const Tableau::Block block : tableau.blocks()) {
+    if (block.size > most_coupled_stages)
+      bad_input(matrix.at, "{} stages at most may be coupled", most_coupled_stages);
+  }
+  return tableau;
+}
+
+void read_method(const Entry& root, Scheme& scheme) {
+  const Entry* formula = root.find("formula");
+  const bool has_tableau =
+      root.find("A") != nullptr || root.find("b") != nullptr || root.find("b_hat") != nullptr;
+  if ((formula != nullptr) == has_tableau)
+    bad_input(root.at, "a scheme needs either a formula or a tableau, A and b");
+  if (formula != nullptr) {
+    const std::vector<Statement> statements = parse_statements(formula->text(), formula->at);
+    scheme.plan = compile_formula(statements, formula->at, false);
+    scheme.autonomous_plan = compile_formula(statements, formula->at, true);
+  } else if (Tableau tableau = read_tableau(root); tableau.is_explicit()) {
+    scheme.plan = scheme.autonomous_plan = tableau.plan();
+  } else {
+    scheme.implicit = std::move(tableau);
+  }
+}
+
+std::string family_of(const Scheme& scheme) {
+  const auto uses = [&](Operation::Kind kind) {
+    return std::ranges::count(scheme.plan.operations, kind, &Operation::kind) > 0;
+  };
+  if (scheme.implicit) return "implicit";
+  if (uses(Operation::Kind::phi)) return "exponential";
+  return uses(Operation::Kind::solve) ? "linearly implicit" : "explicit";
+}
+
+}  // namespace
+
+Scheme load_scheme(const Source& source) {
+  const Entry root = parse_document(source);
+  if (root.find("equations") != nullptr) bad_input("{} is a model file, not a scheme file", source.name);
+  if (const Entry* nodes = root.find("c"))
+    bad_input(nodes->key_at, "leave out c: the nodes are the row sums of A");
+  root.allow_only(
+      {"name", "order", "order_t", "label", "family", "source", "set", "formula", "A", "b", "b_hat"});
+  Scheme scheme;
+  const Entry* name = root.find("name");
+  scheme.name = name != nullptr ? checked_name(name->text(), name->at)
+                                : checked_name(std::filesystem::path(source.name).stem(), root.at);
+  scheme.definition = source.text;
+  scheme.order = static_cast<int>(root.require("order", "2").integer(0, highest_order));
+  const Entry* order_t = root.find("order_t");
+  scheme.order_t = order_t != nullptr ? static_cast<int>(order_t->integer(0, highest_order)) : scheme.order;
+  read_method(root, scheme);
+  scheme.label = root.text_or("label", scheme.name);
+  scheme.family = root.text_or("family", family_of(scheme));
+  scheme.set = root.text_or("set", "");
+  return scheme;
+}
+
+}  // namespace stiffbench

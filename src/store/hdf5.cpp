@@ -1,0 +1,169 @@
+#include "store/hdf5.hpp"
+
+#include <hdf5.h>
+#include <hdf5_hl.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <numeric>
+
+#include "support/error.hpp"
+#include "support/handle.hpp"
+
+#define CHECK_HDF5(call) checked((call), #call)
+
+namespace stiffbench {
+namespace {
+
+void release(hid_t* id) {
+  if (*id >= 0) H5Idec_ref(*id);
+}
+using Id = Handle<hid_t, release>;
+
+template <class Result>
+Result checked(Result result, std::string_view call) {
+  if (result < 0)
+    fail("HDF5's {} failed; is the temporary folder (TMPDIR) full?", call.substr(0, call.find('(')));
+  return result;
+}
+
+void start_library() {
+  // Its locks fail on some NFS and Lustre mounts, and a run claims its files itself.
+  setenv("HDF5_USE_FILE_LOCKING", "FALSE", 0);
+  H5dont_atexit();  // which crashes after a failed write
+  H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+}
+
+Id text_type() {
+  Id type(CHECK_HDF5(H5Tcopy(H5T_C_S1)));
+  CHECK_HDF5(H5Tset_size(type, H5T_VARIABLE));
+  CHECK_HDF5(H5Tset_cset(type, H5T_CSET_UTF8));
+  return type;
+}
+
+hid_t native(const double* /*values*/) {
+  return H5T_NATIVE_DOUBLE;
+}
+
+hid_t native(const std::int64_t* /*values*/) {
+  return H5T_NATIVE_INT64;
+}
+
+class Writer {
+ public:
+  Writer(const std::filesystem::path& path, const Contents& contents)
+      : contents_(contents),
+        file_(CHECK_HDF5(H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, H5P_DEFAULT))) {}
+
+  std::vector<Extent> run() {
+    std::vector<Extent> extents;
+    for (const Contents::Reserved& dataset : contents_.reserved) {
+      const std::array types{H5T_NATIVE_DOUBLE, H5T_NATIVE_INT64, H5T_NATIVE_UINT8};
+      const hid_t id =
+          create(dataset.name, dataset.axes, types[static_cast<std::size_t>(dataset.type)], true);
+      extents.push_back({H5Dget_offset(id), H5Dget_storage_size(id)});
+    }
+    for (const Contents::Dataset& dataset : contents_.datasets) {
+      std::visit([&](const auto& values) { write(dataset, values); }, dataset.values);
+    }
+    attach_scales();
+    for (const auto& attribute : contents_.attributes) {
+      std::visit([&](const auto& value) { annotate(attribute.first, value); }, attribute.second);
+    }
+    CHECK_HDF5(H5Fflush(file_, H5F_SCOPE_LOCAL));
+    return extents;
+  }
+
+ private:
+  hid_t create(const std::string& name, const Strings& axes, hid_t type, bool reserve) {
+    std::vector<hsize_t> shape;
+    for (const std::string& axis : axes) shape.push_back(contents_.lengths.at(axis));
+    const Id space(CHECK_HDF5(H5Screate_simple(static_cast<int>(shape.size()), shape.data(), nullptr)));
+    const Id properties(CHECK_HDF5(H5Pcreate(H5P_DATASET_CREATE)));
+    if (reserve) {
+      CHECK_HDF5(H5Pset_alloc_time(properties, H5D_ALLOC_TIME_EARLY));
+      CHECK_HDF5(H5Pset_fill_time(properties, H5D_FILL_TIME_NEVER));
+    }
+    Id id(CHECK_HDF5(H5Dcreate2(file_, name.c_str(), type, space, H5P_DEFAULT, properties, H5P_DEFAULT)));
+    return open_.try_emplace(name, axes, std::move(id)).first->second.second;
+  }
+
+  void write(const Contents::Dataset& dataset, hid_t type, const void* data) {
+    CHECK_HDF5(
+        H5Dwrite(create(dataset.name, dataset.axes, type, false), type, H5S_ALL, H5S_ALL, H5P_DEFAULT, data));
+  }
+  template <class Number>
+  void write(const Contents::Dataset& dataset, const std::vector<Number>& values) {
+    write(dataset, native(values.data()), values.data());
+  }
+  void write(const Contents::Dataset& dataset, const Strings& values) {
+    std::vector<const char*> pointers;
+    for (const std::string& value : values) pointers.push_back(value.c_str());
+    write(dataset, text_, pointers.data());
+  }
+
+  void attach_scales() {
+    for (const auto& [axis, length] : contents_.lengths)
+      CHECK_HDF5(H5DSset_scale(open_.at(axis).second, axis.c_str()));
+    for (const auto& [name, dataset] : open_) {
+      const auto& [axes, id] = dataset;
+      for (unsigned i = 0; i < axes.size() && axes[i] != name; ++i)
+        CHECK_HDF5(H5DSattach_scale(id, open_.at(axes[i]).second, i));
+    }
+  }
+
+  void annotate(const std::string& name, hid_t type, hid_t raw_space, const void* data) {
+    const Id space(CHECK_HDF5(raw_space));
+    const Id attribute(CHECK_HDF5(H5Acreate2(file_, name.c_str(), type, space, H5P_DEFAULT, H5P_DEFAULT)));
+    CHECK_HDF5(H5Awrite(attribute, type, data));
+  }
+  template <class Number>
+  void annotate(const std::string& name, const Number& value) {
+    annotate(name, native(&value), H5Screate(H5S_SCALAR), &value);
+  }
+  template <class Number>
+  void annotate(const std::string& name, const std::vector<Number>& values) {
+    const hsize_t length = values.size();
+    annotate(name, native(values.data()), H5Screate_simple(1, &length, nullptr), values.data());
+  }
+  void annotate(const std::string& name, const std::string& value) {
+    const char* text = value.c_str();
+    annotate(name, text_, H5Screate(H5S_SCALAR), &text);
+  }
+
+  const Contents& contents_;
+  Id file_;
+  Id text_ = text_type();
+  std::map<std::string, std::pair<Strings, Id>> open_;
+};
+
+}  // namespace
+
+void Contents::add_index(const std::string& name, std::size_t length) {
+  std::vector<std::int64_t> index(length);
+  std::iota(index.begin(), index.end(), 0);
+  add_axis(name, std::move(index));
+}
+
+std::vector<Extent> write_hdf5(const std::filesystem::path& path, const Contents& contents) {
+  start_library();
+  return Writer(path, contents).run();
+}
+
+std::optional<std::string> read_text_attribute(const std::filesystem::path& path, const std::string& name) {
+  start_library();
+  const Id file(H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT));
+  const Id attribute(H5Aopen(file, name.c_str(), H5P_DEFAULT));
+  const Id space(H5Aget_space(attribute));
+  char* raw = nullptr;
+  if (H5Sget_simple_extent_npoints(space) != 1 || H5Aread(attribute, text_type(), &raw) < 0 || raw == nullptr)
+    return std::nullopt;
+  const std::unique_ptr<char, decltype(&H5free_memory)> text(raw, H5free_memory);
+  return text.get();
+}
+
+std::string hdf5_version() {
+  return fmt::format("HDF5 {}.{}.{}", H5_VERS_MAJOR, H5_VERS_MINOR, H5_VERS_RELEASE);
+}
+
+}  // namespace stiffbench

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <span>
+
+#include "support/handle.hpp"
+
+namespace stiffbench {
+
+/// A file read and written by offset. Every failure is an error that names the file and the cause.
+class RawFile {
+ public:
+  /// `flags` are those of open(2).
+  RawFile(std::filesystem::path path, int flags);
+
+  [[nodiscard]] std::uint64_t size() const;
+  /// False if the file ends first.
+  [[nodiscard]] bool read(std::uint64_t offset, std::span<std::byte> bytes) const;
+  void write(std::uint64_t offset, std::span<const std::byte> bytes);
+  void resize(std::uint64_t size);
+  /// Claims the disk space now, where the file system can, so that it cannot run out later.
+  void reserve(std::uint64_t size);
+  /// Starts writing to the disk without waiting, which leaves `sync` little to do.
+  void start_sync();
+  void sync();
+  [[nodiscard]] int descriptor() const { return descriptor_; }
+
+ private:
+  static void close(int* descriptor);
+  [[noreturn]] void failed(const char* action) const;
+
+  std::filesystem::path path_;
+  Handle<int, close> descriptor_;
+};
+
+}  // namespace stiffbench

@@ -1,0 +1,229 @@
+#include "study/dispatch.hpp"
+
+#include <mpi.h>
+
+#include <chrono>
+#include <climits>
+#include <cstring>
+#include <list>
+#include <thread>
+#include <vector>
+
+#include "support/error.hpp"
+#include "support/handle.hpp"
+#include "support/yield.hpp"
+
+namespace stiffbench {
+namespace {
+
+// Every task gets exactly one reply: a result, a failure, or word that it was dropped.
+enum Tag : int { task_tag, halt_tag, end_tag, result_tag, failure_tag };
+
+[[noreturn]] void stop_early() {
+  throw Interrupted("stopped early by a signal; run the same command again to resume");
+}
+
+void nap() {
+  std::this_thread::sleep_for(std::chrono::microseconds(20));
+}
+
+/// Messages on a communicator of our own, sent without waiting.
+class Post {
+ public:
+  struct Letter {
+    std::size_t source;
+    int tag;
+    Message body;
+  };
+
+  Post() { MPI_Comm_dup(MPI_COMM_WORLD, communicator_.out()); }
+  Post(const Post&) = delete;
+  Post& operator=(const Post&) = delete;
+  ~Post() {
+    for (Outgoing& each : outgoing_) MPI_Wait(&each.request, MPI_STATUS_IGNORE);
+  }
+
+  void send(std::size_t rank, int tag, Message body) {
+    Outgoing& letter = outgoing_.emplace_back(Outgoing{std::move(body)});
+    MPI_Isend(letter.body.data(), static_cast<int>(letter.body.size()), MPI_BYTE, static_cast<int>(rank), tag,
+              communicator_, &letter.request);
+  }
+
+  /// Also moves the outgoing messages along, and frees those that have arrived.
+  bool waiting(int tag, MPI_Status* status = MPI_STATUS_IGNORE) {
+    outgoing_.remove_if([](Outgoing& each) {
+      int done = 0;
+      MPI_Test(&each.request, &done, MPI_STATUS_IGNORE);
+      return done != 0;
+    });
+    int found = 0;
+    // A probe that fails drives the network, so a second one sees what has come in meanwhile.
+    for (int i = 0; i < 2 && found == 0; ++i) MPI_Iprobe(MPI_ANY_SOURCE, tag, communicator_, &found, status);
+    return found != 0;
+  }
+
+  std::optional<Letter> receive() {
+    MPI_Status status;
+    if (!waiting(MPI_ANY_TAG, &status)) return std::nullopt;
+    int size = 0;
+    MPI_Get_count(&status, MPI_BYTE, &size);
+    Letter letter{static_cast<std::size_t>(status.MPI_SOURCE), status.MPI_TAG,
+                  Message(static_cast<std::size_t>(size), '\0')};
+    MPI_Recv(letter.body.data(), size, MPI_BYTE, status.MPI_SOURCE, status.MPI_TAG, communicator_,
+             MPI_STATUS_IGNORE);
+    return letter;
+  }
+
+ private:
+  struct Outgoing {
+    Message body;
+    MPI_Request request = MPI_REQUEST_NULL;
+  };
+
+  Handle<MPI_Comm, MPI_Comm_free> communicator_;
+  std::list<Outgoing> outgoing_;
+};
+
+Message within_mpi_limit(Message message) {
+  if (message.size() > INT_MAX) fail("one chunk takes more than 2 GB; use --store errors or fewer schemes");
+  return message;
+}
+
+void serve(Post& post, const Worker& worker) {
+  bool halted = false;
+  const auto check = [&] {
+    if (halted || StopSignals::received() || post.waiting(halt_tag)) stop_early();
+  };
+  const YieldHook hook(check);
+  while (true) {
+    auto letter = post.receive();
+    if (!letter) {
+      nap();
+      continue;
+    }
+    if (letter->tag == end_tag) return;
+    halted = halted || letter->tag == halt_tag;
+    if (letter->tag != task_tag) continue;
+    try {
+      check();
+      const WorkClock clock;
+      Message result = worker(std::move(letter->body));
+      const double seconds = clock.seconds();
+      result.append(reinterpret_cast<const char*>(&seconds), sizeof seconds);
+      post.send(0, result_tag, within_mpi_limit(std::move(result)));
+    } catch (...) {
+      post.send(0, failure_tag, describe_exception(std::current_exception()));
+    }
+  }
+}
+
+class Coordinator {
+ public:
+  Coordinator(Post& post, Job& job) : post_(post), job_(job), out_(world_size()) {}
+
+  void run(const Worker& worker) {
+    try {
+      work(worker);
+    } catch (...) {
+      const Message cause = describe_exception(std::current_exception());
+      wind_down(cause[0] == 'S');
+      rethrow(cause);
+    }
+    dismiss();
+  }
+
+ private:
+  void work(const Worker& worker) {
+    const YieldHook hook([&] { tend(); });
+    while (true) {
+      auto own = job_.next();
+      const bool all_in = total_out_ == 0;
+      tend();
+      if (own) {
+        const WorkClock clock;
+        Message result = worker(std::move(*own));
+        job_.accept(std::move(result), 0, clock.seconds());
+      } else if (all_in) {
+        return;
+      } else {
+        nap();
+      }
+    }
+  }
+
+  /// Refills the workers before taking in each result, since that means writing it.
+  void tend() {
+    if (StopSignals::received()) stop_early();
+    deal();
+    while (auto letter = collect()) {
+      if (letter->tag == failure_tag) rethrow(letter->body);
+      deal();
+      take(std::move(*letter));
+      deal();
+      if (StopSignals::received()) stop_early();
+    }
+  }
+
+  void deal() {
+    for (const std::size_t depth : {1U, 2U}) {
+      for (std::size_t rank = 1; rank < out_.size(); ++rank) {
+        if (out_[rank] >= depth) continue;
+        auto task = depth == 1 || job_.short_tasks() > 2 * out_.size() ? job_.next() : std::nullopt;
+        if (!task) return;
+        post_.send(rank, task_tag, within_mpi_limit(std::move(*task)));
+        ++out_[rank];
+        ++total_out_;
+      }
+    }
+  }
+
+  std::optional<Post::Letter> collect() {
+    auto letter = total_out_ > 0 ? post_.receive() : std::nullopt;
+    if (letter) {
+      --out_[letter->source];
+      --total_out_;
+    }
+    return letter;
+  }
+
+  void take(Post::Letter letter) {
+    double seconds = 0;
+    const std::size_t size = letter.body.size() - sizeof seconds;
+    std::memcpy(&seconds, &letter.body[size], sizeof seconds);
+    letter.body.resize(size);
+    job_.accept(std::move(letter.body), letter.source, seconds);
+  }
+
+  /// Collects every reply that is owed. After a signal, those that are results are still saved.
+  void wind_down(bool keep_results) {
+    for (std::size_t rank = 1; rank < out_.size(); ++rank) post_.send(rank, halt_tag, {});
+    std::vector<Post::Letter> results;
+    while (total_out_ > 0) {
+      auto letter = collect();
+      if (!letter) nap();
+      if (letter && letter->tag == result_tag && keep_results) results.push_back(std::move(*letter));
+    }
+    dismiss();
+    for (Post::Letter& letter : results) take(std::move(letter));
+    if (keep_results) job_.suspend();
+  }
+
+  void dismiss() {
+    for (std::size_t rank = 1; rank < out_.size(); ++rank) post_.send(rank, end_tag, {});
+  }
+
+  Post& post_;
+  Job& job_;
+  std::vector<std::size_t> out_;  // by rank: tasks not yet answered
+  std::size_t total_out_ = 0;
+};
+
+}  // namespace
+
+void dispatch(Job* job, const Worker& worker) {
+  Post post;
+  if (job == nullptr) serve(post, worker);
+  on_root([&] { Coordinator(post, *job).run(worker); });
+}
+
+}  // namespace stiffbench

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <optional>
+
+#include "study/world.hpp"
+
+namespace stiffbench {
+
+/// Rank 0's side of some work. It is done when no task is ready and none is out.
+class Job {
+ public:
+  virtual ~Job() = default;
+  /// A task that is ready now. More may become ready as results come in.
+  virtual std::optional<Message> next() = 0;
+  /// How many ready tasks are short. While there are plenty, each worker gets one ahead, and so never waits.
+  [[nodiscard]] virtual std::size_t short_tasks() const = 0;
+  virtual void accept(Message result, std::size_t rank, double seconds) = 0;
+  /// The work stops early: make what is finished safe.
+  virtual void suspend() = 0;
+};
+
+/// Turns a task into its result. It must call `yield` now and then.
+using Worker = std::function<Message(Message task)>;
+
+/// Deals the job's tasks on demand to all ranks, rank 0 included, which answers the others from inside
+/// `yield`. `job` is null except on rank 0. An error on any rank, or a stop signal, is thrown on all.
+void dispatch(Job* job, const Worker& worker);
+
+}  // namespace stiffbench

@@ -1,0 +1,75 @@
+#include "study/messages.hpp"
+
+#include <cereal/archives/binary.hpp>
+#include <cereal/types/array.hpp>
+#include <cereal/types/optional.hpp>
+#include <cereal/types/string.hpp>
+#include <cereal/types/utility.hpp>
+#include <cereal/types/variant.hpp>
+#include <cereal/types/vector.hpp>
+#include <sstream>
+
+#define FIELDS(Type, ...)                     \
+  template <class Archive>                    \
+  void serialize(Archive& archive, Type& x) { \
+    archive(__VA_ARGS__);                     \
+  }
+#define PLAIN(Type) FIELDS(Type, cereal::binary_data(&x, std::is_empty_v<Type> ? 0 : sizeof x))
+
+namespace stiffbench {
+
+// NOLINTBEGIN(bugprone-macro-parentheses)
+PLAIN(BackendOptions)
+PLAIN(DoubleDouble)
+PLAIN(Effort)
+PLAIN(EndStateTask)
+PLAIN(GridTask)
+PLAIN(Limits)
+PLAIN(SurveyTask)
+PLAIN(SweepRun)
+PLAIN(Ticket)
+PLAIN(Tolerances)
+FIELDS(Source, x.name, x.text)
+FIELDS(Overrides, x.parameters, x.span, x.cells)
+FIELDS(Setup, x.models, x.schemes, x.overrides, x.backend, x.frozen_jacobian)
+FIELDS(Checkpoint, x.t, x.hi, x.lo)
+FIELDS(Trajectory, x.checkpoints, x.steps, x.error)
+FIELDS(Stretch, x.times, x.run_length, x.nearby, x.reach)
+FIELDS(ChunkTask, x.stretch, x.store_states)
+FIELDS(SweepTask, x.scheme, x.tolerances, x.limits, x.y_ref)
+FIELDS(Task, x.ticket, x.work)
+FIELDS(ModelFailure, x.reason)
+FIELDS(EndState, x.y, x.error)
+FIELDS(Reply, x.ticket, x.result)
+// NOLINTEND(bugprone-macro-parentheses)
+
+template <class Archive>
+void serialize(Archive& archive, Chunk& x) {
+  archive(x.t, x.h, x.stiffness, x.ref_error, x.y0, x.y_ref, x.y, x.error, x.effort);
+  x.status.resize(x.error.size());
+  archive(cereal::binary_data(x.status.data(), x.status.size()));
+}
+
+template <class T>
+Message pack(const T& value) {
+  std::ostringstream stream;
+  cereal::BinaryOutputArchive{stream}(value);
+  return std::move(stream).str();
+}
+
+template <class T>
+T unpack(Message message) {
+  std::istringstream stream(std::move(message));
+  T value;
+  cereal::BinaryInputArchive{stream}(value);
+  return value;
+}
+
+template Message pack(const Setup&);
+template Message pack(const Task&);
+template Message pack(const Reply&);
+template Setup unpack(Message);
+template Task unpack(Message);
+template Reply unpack(Message);
+
+}  // namespace stiffbench

@@ -1,0 +1,109 @@
+#include "study/world.hpp"
+
+#include <mpi.h>
+
+#include <array>
+#include <chrono>
+#include <climits>
+#include <csignal>
+#include <thread>
+
+#include "support/error.hpp"
+
+namespace stiffbench {
+namespace {
+
+constexpr std::array handled_signals{SIGUSR1, SIGTERM, SIGINT, SIGXFSZ};
+
+volatile std::sig_atomic_t stop_requested = 0;
+int live_guards = 0;
+std::array<struct sigaction, handled_signals.size()> earlier_actions;
+
+void note_signal(int number) {
+  if (number != SIGXFSZ) stop_requested = 1;
+}
+
+}  // namespace
+
+std::size_t world_rank() {
+  int rank = 0;
+  MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  return static_cast<std::size_t>(rank);
+}
+
+std::size_t world_size() {
+  int size = 1;
+  MPI_Comm_size(MPI_COMM_WORLD, &size);
+  return static_cast<std::size_t>(size);
+}
+
+Message broadcast(Message message) {
+  std::uint64_t size = message.size();
+  // The wait can be long, and MPI would spend it spinning on a core that rank 0 may need.
+  MPI_Request request = MPI_REQUEST_NULL;
+  MPI_Ibcast(&size, 1, MPI_UINT64_T, 0, MPI_COMM_WORLD, &request);
+  for (int done = 0; MPI_Test(&request, &done, MPI_STATUS_IGNORE) == MPI_SUCCESS && done == 0;) {
+    std::this_thread::sleep_for(std::chrono::microseconds(100));
+  }
+  message.resize(size);
+  for (std::size_t at = 0; at < size; at += INT_MAX) {
+    MPI_Bcast(&message[at], static_cast<int>(std::min<std::size_t>(size - at, INT_MAX)), MPI_BYTE, 0,
+              MPI_COMM_WORLD);
+  }
+  return message;
+}
+
+Message describe_exception(const std::exception_ptr& error) {
+  try {
+    std::rethrow_exception(error);
+  } catch (const InputError& e) {
+    return std::string("I") + e.what();
+  } catch (const Interrupted& e) {
+    return std::string("S") + e.what();
+  } catch (const std::bad_alloc&) {
+    return "Rout of memory";
+  } catch (const std::exception& e) {
+    return std::string("R") + e.what();
+  } catch (...) {
+    return "Ran exception of an unknown type was thrown";
+  }
+}
+
+void rethrow(const Message& described) {
+  if (described[0] == 'I') throw InputError(described.substr(1));
+  if (described[0] == 'S') throw Interrupted(described.substr(1));
+  throw RunError(described.substr(1));
+}
+
+void on_root(const std::function<void()>& work) {
+  Message verdict;
+  try {
+    if (world_rank() == 0) work();
+  } catch (...) {
+    verdict = describe_exception(std::current_exception());
+  }
+  verdict = broadcast(verdict);
+  if (!verdict.empty()) rethrow(verdict);
+}
+
+StopSignals::StopSignals() {
+  if (live_guards++ > 0) return;
+  stop_requested = 0;
+  struct sigaction action {};
+  action.sa_handler = note_signal;
+  action.sa_flags = SA_RESTART;
+  for (std::size_t i = 0; i < handled_signals.size(); ++i)
+    sigaction(handled_signals[i], &action, &earlier_actions[i]);
+}
+
+StopSignals::~StopSignals() {
+  if (--live_guards > 0) return;
+  for (std::size_t i = 0; i < handled_signals.size(); ++i)
+    sigaction(handled_signals[i], &earlier_actions[i], nullptr);
+}
+
+bool StopSignals::received() {
+  return stop_requested != 0;
+}
+
+}  // namespace stiffbench

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <utility>
+
+namespace stiffbench {
+
+/// Move-only owner of a C resource. `release` takes the address of the raw handle, as PETSc's and MPI's do.
+template <class Raw, auto release>
+class Handle {
+ public:
+  Handle() = default;
+  explicit Handle(Raw raw) : raw_(raw), owned_(true) {}
+  Handle(Handle&& other) noexcept : raw_(other.raw_), owned_(std::exchange(other.owned_, false)) {}
+  Handle& operator=(Handle&& other) noexcept {
+    std::swap(raw_, other.raw_);
+    std::swap(owned_, other.owned_);
+    return *this;
+  }
+  Handle(const Handle&) = delete;
+  Handle& operator=(const Handle&) = delete;
+  ~Handle() { reset(); }
+
+  void reset() {
+    if (std::exchange(owned_, false)) release(&raw_);
+    raw_ = Raw{};
+  }
+  /// The address for a creating call to fill in.
+  Raw* out() {
+    reset();
+    owned_ = true;
+    return &raw_;
+  }
+  [[nodiscard]] bool empty() const { return !owned_; }
+  operator Raw() const { return raw_; }
+
+ private:
+  Raw raw_{};
+  bool owned_ = false;
+};
+
+}  // namespace stiffbench

@@ -1,0 +1,47 @@
+#include "support/petsc.hpp"
+
+#include <algorithm>
+
+#include "support/error.hpp"
+#include "support/runtime.hpp"
+#include "support/text.hpp"
+
+namespace stiffbench {
+
+void check_petsc(PetscErrorCode code, const char* call) {
+  if (code == 0) return;
+  const std::string_view name(call, std::string_view(call).find('('));
+  const std::string message = fmt::format("PETSc's {} failed: {}", name, trim(last_petsc_error()));
+  if (code == PETSC_ERR_ARG_UNKNOWN_TYPE) bad_input("{} (check the options after --)", message);
+  throw RunError(message);
+}
+
+VecHandle wrap(In values) {
+  VecHandle vector;
+  CHECK_PETSC(
+      VecCreateSeqWithArray(PETSC_COMM_SELF, 1, petsc_int(values.size()), values.data(), vector.out()));
+  return vector;
+}
+
+MatHandle make_aij(const Pattern& pattern) {
+  const std::vector<PetscInt> rows(pattern.row_start.begin(), pattern.row_start.end());
+  const std::vector<PetscInt> columns(pattern.column.begin(), pattern.column.end());
+  const PetscInt n = petsc_int(pattern.size());
+  MatHandle matrix;
+  CHECK_PETSC(MatCreate(PETSC_COMM_SELF, matrix.out()));
+  CHECK_PETSC(MatSetSizes(matrix, n, n, n, n));
+  CHECK_PETSC(MatSetType(matrix, MATSEQAIJ));
+  CHECK_PETSC(MatSeqAIJSetPreallocationCSR(matrix, rows.data(), columns.data(), nullptr));
+  return matrix;
+}
+
+void set_values(Mat matrix, In values) {
+  PetscScalar* entries = nullptr;
+  CHECK_PETSC(MatSeqAIJGetArray(matrix, &entries));
+  std::ranges::copy(values, entries);
+  CHECK_PETSC(MatSeqAIJRestoreArray(matrix, &entries));
+  CHECK_PETSC(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  CHECK_PETSC(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+}
+
+}  // namespace stiffbench

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <petscmat.h>
+
+#include "support/array.hpp"
+#include "support/handle.hpp"
+#include "support/pattern.hpp"
+
+/// Runs a PETSc or SLEPc call, and turns its error into an exception that names it.
+#define CHECK_PETSC(call) ::stiffbench::check_petsc((call), #call)
+
+namespace stiffbench {
+
+using MatHandle = Handle<Mat, MatDestroy>;
+using VecHandle = Handle<Vec, VecDestroy>;
+
+void check_petsc(PetscErrorCode code, const char* call);
+
+inline PetscInt petsc_int(std::size_t n) {
+  return static_cast<PetscInt>(n);
+}
+
+/// A PETSc vector over memory that the caller keeps.
+VecHandle wrap(In values);
+
+/// A preallocated AIJ matrix with this pattern.
+MatHandle make_aij(const Pattern& pattern);
+
+/// Sets all values of an AIJ matrix, given in the order of its pattern.
+void set_values(Mat matrix, In values);
+
+}  // namespace stiffbench

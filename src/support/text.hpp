@@ -1,0 +1,44 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace stiffbench {
+
+/// The text of a user's file, and the name by which messages call it.
+struct Source {
+  std::string name;
+  std::string text;
+  /// Whether the text was made from an SBML file, and so has no span.
+  bool from_sbml = false;
+};
+
+/// What `decode` leaves in place of bytes that are not Unicode. Harmless in a comment, an error in a name.
+inline constexpr std::string_view replacement_character = "\uFFFD";
+
+/// UTF-8, UTF-16 or UTF-32 with any line ends, as UTF-8 with LF and no byte-order mark.
+std::string decode(std::string_view bytes);
+
+/// Reads and decodes a file. `kind` ("model file") goes into the messages.
+Source read_source(const std::filesystem::path& path, std::string_view kind);
+
+/// Names joined by commas; a long list is cut short.
+std::string join_names(const std::vector<std::string>& names, std::size_t most = 12);
+
+/// The end of a message about an unknown word: the nearest known one if it is near, and what `kind` may be.
+std::string suggest(std::string_view word, const std::vector<std::string>& known, std::string_view kind);
+
+std::string_view trim(std::string_view text);
+std::string lower_case(std::string_view text);
+
+/// "1.5 MB".
+std::string format_bytes(double bytes);
+
+/// Whether a byte of UTF-8 begins a character.
+inline bool starts_character(char byte) {
+  return (static_cast<unsigned char>(byte) & 0xC0U) != 0x80U;
+}
+
+}  // namespace stiffbench

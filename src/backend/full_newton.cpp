@@ -27,7 +27,7 @@ FullNewton::FullNewton(Backend& backend, Matrix a, std::vector<double> c)
       known_(u_.size()),
       jacobians_(c_.size() * backend.jacobian_size()) {}
 
-bool FullNewton::iterate(const Problem& problem, double fraction, bool must_contract, Out z, Costs& costs) {
+bool FullNewton::iterate(const Problem& problem, double fraction, int setbacks, Out z, Costs& costs) {
   const Kernels& kernels = backend_.kernels();
   const std::size_t n = problem.y.size();
   const std::array h{fraction * problem.h};
@@ -53,7 +53,7 @@ bool FullNewton::iterate(const Problem& problem, double fraction, bool must_cont
     if (!std::isfinite(change)) return false;
     if (correction_.relative[0] <= epsilon) return true;
     if (change >= 0.9 * before && change <= noise_ceiling * correction_.state[0]) return true;
-    if (change >= before && must_contract) return false;
+    if (change >= before && setbacks-- == 0) return false;
     before = change;
     yield();
   }
@@ -68,7 +68,7 @@ bool FullNewton::solve(double t, double h, In y, In known, Out z, Costs& costs) 
   for (int step = 0; step < most_continuation_steps && stride > 1e-3 * done; ++step) {
     const double fraction = std::min(1.0, done + stride);
     std::ranges::copy(reached, z.begin());
-    if (!iterate(problem, fraction, true, z, costs)) {
+    if (!iterate(problem, fraction, 0, z, costs)) {
       stride = (fraction - done) / 4;
       continue;
     }
@@ -79,8 +79,9 @@ bool FullNewton::solve(double t, double h, In y, In known, Out z, Costs& costs) 
   }
   // That root has turned back before h. Any other that Newton finds from y still solves the scheme's
   // equations.
+  // A long search would be chaotic, and its outcome would hang on the last bit.
   std::ranges::fill(z, 0.0);
-  return iterate(problem, 1, false, z, costs);
+  return iterate(problem, 1, 3, z, costs);
 }
 
 }  // namespace stiffbench

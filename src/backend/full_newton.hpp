@@ -22,8 +22,9 @@ class FullNewton {
     In known;
   };
 
-  /// Newton from z on the problem with h and `known` scaled by `fraction`.
-  bool iterate(const Problem& problem, double fraction, bool must_contract, Out z, Costs& costs);
+  /// Newton from z on the problem with h and `known` scaled by `fraction`. The correction may grow `setbacks`
+  /// times.
+  bool iterate(const Problem& problem, double fraction, int setbacks, Out z, Costs& costs);
 
   Backend& backend_;
   std::unique_ptr<Evaluator> evaluator_;

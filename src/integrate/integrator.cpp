@@ -2,17 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "support/error.hpp"
 #include "support/yield.hpp"
 
 namespace stiffbench {
-namespace {
-
-constexpr double smallest_step = 1e-290;
-
-}  // namespace
-
 DoubleDouble next_stop(const Model& model, DoubleDouble t, DoubleDouble end) {
   const auto next =
       std::ranges::partition_point(model.breakpoints, [&](double time) { return (time - t).hi <= 0; });
@@ -34,6 +29,7 @@ void Integrator::restart(DoubleDouble t, In y, const Limits& limits) {
   t_ = t;
   y_.assign(y.begin(), y.end());
   h_ = 0;
+  stall_ = {};
   accepted_ = rejected_ = 0;
   method_->restart();
 }
@@ -67,7 +63,7 @@ Outcome Integrator::advance(DoubleDouble end, const std::function<void()>& on_st
   while ((end - t_).hi > 0) {
     if (h_ == 0) h_ = first_step((end - t_).hi);
     if (std::isnan(h_)) return Outcome::bad_start;
-    if (h_ < smallest_step) return Outcome::step_vanished;
+    if (stall_.stuck(h_)) return Outcome::step_vanished;
     if (accepted_ + rejected_ >= limits_.steps) return Outcome::step_limit;
     if (limits_.seconds < infinity && clock.seconds() > limits_.seconds) return Outcome::time_limit;
     if (y_.size() > 16 || (accepted_ + rejected_) % 16 == 0) yield();
@@ -82,11 +78,13 @@ Outcome Integrator::advance(DoubleDouble end, const std::function<void()>& on_st
                                    : std::max(attempt.next_step, smallest_step / 2);
     if (!attempt.accepted) {
       ++rejected_;
+      stall_.rejected();
       last_failure_ = attempt.status;
       continue;
     }
     ++accepted_;
-    t_ = lands ? stop : t_ + h;
+    const double before = std::exchange(t_, lands ? stop : t_ + h).hi;
+    stall_.accepted(t_.hi != before || y_ != next_);
     y_.swap(next_);
     if (on_step) on_step();
   }

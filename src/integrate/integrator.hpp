@@ -9,11 +9,29 @@ namespace stiffbench {
 /// The numbers are those of the sweep files.
 enum class Outcome : std::uint8_t { reached, step_limit, step_vanished, bad_start, time_limit };
 
+inline constexpr double smallest_step = 1e-290;
+
 struct Limits {
   /// Accepted and rejected together.
   std::uint64_t steps = 10'000'000;
   double seconds = infinity;
   double longest_step = infinity;
+};
+
+/// Tells when a trajectory is stuck, as at a blow-up or the edge of f's domain: longer steps keep being
+/// rejected, and the shorter ones change neither t nor y.
+class StallDetector {
+ public:
+  void rejected() { after_rejection_ = true; }
+  void accepted(bool moved) {
+    futile_ = moved ? 0 : futile_ + (after_rejection_ ? 1 : 0);
+    after_rejection_ = false;
+  }
+  [[nodiscard]] bool stuck(double step) const { return futile_ > 200 || step < smallest_step; }
+
+ private:
+  int futile_ = 0;
+  bool after_rejection_ = false;
 };
 
 /// Drives a method along one trajectory. Time is a double-double, so steps may be far below the spacing of t.
@@ -51,6 +69,7 @@ class Integrator {
   std::uint64_t rejected_ = 0;
   std::uint64_t own_evaluations_ = 0;
   Status last_failure_ = Status::ok;
+  StallDetector stall_;
 };
 
 /// The nearer of `end` and the model's next breakpoint after t. Stopping there keeps a step from jumping a

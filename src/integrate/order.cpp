@@ -29,7 +29,7 @@ initial.y = 1
 )toml";
 
 /// Errors are trusted down to here; below it the scheme's own rounding bends the slope.
-constexpr double error_floor = 1e-13;
+constexpr double error_floor = 3e-14;
 
 /// The root of the summed squares of one step's errors from a few states, none of them the initial one.
 double local_error(const Model& model, Stepper& stepper, Flow& flow, double h) {
@@ -56,11 +56,11 @@ double measure_order(const Scheme& scheme, const BackendOptions& options, double
   const auto stepper = make_stepper(*backend, scheme, {.frozen_jacobian = frozen});
   const auto flow = make_flow(model, false);
   double order = infinity;
-  double before = local_error(model, *stepper, *flow, 0.5);
-  for (int halvings = 2; halvings < 24; ++halvings) {
-    const double error = local_error(model, *stepper, *flow, std::ldexp(1.0, -halvings));
+  for (int eighths = 16; eighths < 24 * 8; ++eighths) {
+    const double h = std::exp2(-eighths / 8.0);
+    const double error = local_error(model, *stepper, *flow, h);
     if (error < error_floor) break;
-    order = std::log2(std::exchange(before, error) / error) - 1;
+    order = std::log2(local_error(model, *stepper, *flow, 2 * h) / error) - 1;
   }
   return order < 0 ? 0 : order;
 }

@@ -19,8 +19,6 @@ constexpr double tolerance = 1e-16;
 constexpr double gain_of_halving = 31;
 constexpr double newton_tolerance = 1e-17;
 constexpr int most_iterations = 14;
-constexpr double smallest_step = 1e-290;
-
 class PreciseFlow final : public Flow {
  public:
   explicit PreciseFlow(std::unique_ptr<Backend> backend)
@@ -38,6 +36,7 @@ class PreciseFlow final : public Flow {
                const std::function<void()>& on_step) override {
     std::ranges::fill(leg.error, 0.0);
     std::ranges::fill(proposal_, infinity);
+    stalls_.fill({});
     for (std::uint64_t step = 0; choose_steps(leg, step >= most_steps); ++step) {
       attempt(leg);
       if (settle(leg) && on_step) on_step();
@@ -52,7 +51,7 @@ class PreciseFlow final : public Flow {
     for (std::size_t lane = 0; lane < width_; ++lane) {
       stop_.set(lane, next_stop(model_, leg.t.get(lane), leg.end.get(lane)));
       const DoubleDouble left = stop_.get(lane) - leg.t.get(lane);
-      if (left.hi > 0 && (out_of_steps || proposal_[lane] < smallest_step)) leg.error[lane] = infinity;
+      if (left.hi > 0 && (out_of_steps || stalls_[lane].stuck(proposal_[lane]))) leg.error[lane] = infinity;
       sound_[lane] = left.hi > 0 && leg.error[lane] < infinity;
       lands_[lane] = 1.05 * proposal_[lane] >= left.hi;
       h_.set(lane, !sound_[lane] ? 0.0 : lands_[lane] ? left : proposal_[lane]);
@@ -155,7 +154,7 @@ class PreciseFlow final : public Flow {
   /// Accepts or rejects each lane's step, and proposes its next. Returns whether any was accepted.
   bool settle(Leg& leg) {
     const std::size_t last = (stages - 1) * size_;
-    bool moved = false;
+    bool any_accepted = false;
     for (std::size_t lane = 0; lane < width_; ++lane) {
       if (h_.hi[lane] == 0) continue;
       double ratio = sound_[lane] ? 0 : infinity;
@@ -170,13 +169,22 @@ class PreciseFlow final : public Flow {
       }
       if (ratio > 1 || !lands_[lane])
         proposal_[lane] = h_.hi[lane] * std::clamp(0.8 * std::pow(ratio, -0.125), 0.15, 4.0);
-      if (ratio > 1) continue;
-      moved = true;
+      if (ratio > 1) {
+        stalls_[lane].rejected();
+        continue;
+      }
+      any_accepted = true;
       leg.error[lane] += largest / (model_.smooth ? gain_of_halving : 1);
-      leg.t.set(lane, lands_[lane] ? stop_.get(lane) : leg.t.get(lane) + h_.get(lane));
-      for (std::size_t at = lane; at < size_; at += width_) leg.y.set(at, u_.get(last + at));
+      const DoubleDouble t = lands_[lane] ? stop_.get(lane) : leg.t.get(lane) + h_.get(lane);
+      bool moved = t.hi != leg.t.hi[lane];
+      leg.t.set(lane, t);
+      for (std::size_t at = lane; at < size_; at += width_) {
+        moved = moved || leg.y.hi[at] != u_.hi[last + at];
+        leg.y.set(at, u_.get(last + at));
+      }
+      stalls_[lane].accepted(moved);
     }
-    return moved;
+    return any_accepted;
   }
 
   std::unique_ptr<Backend> backend_;
@@ -198,6 +206,7 @@ class PreciseFlow final : public Flow {
   Array floor_ = Array(width_);
   std::array<bool, batch_width> sound_{};
   std::array<bool, batch_width> lands_{};
+  std::array<StallDetector, batch_width> stalls_;
 
   Array jacobian_ = Array(backend_->jacobian_size());
   Array defect_ = Array(size_);

@@ -26,11 +26,11 @@ Elimination::Elimination(const Pattern& pattern) : entries(pattern.size()) {
         std::ranges::min_element(remaining, {}, [&](auto k) { return rows[k].size() * columns[k].size(); });
     Pivot pivot{*best, {}, {}, {}};
     remaining.erase(best);
-    for (const auto [i, at] : columns[pivot.index]) {
+    for (const auto& [i, at] : columns[pivot.index]) {
       pivot.below.push_back({at, i});
       rows[i].erase(pivot.index);
     }
-    for (const auto [j, at] : rows[pivot.index]) {
+    for (const auto& [j, at] : rows[pivot.index]) {
       pivot.right.push_back({at, j});
       columns[j].erase(pivot.index);
     }

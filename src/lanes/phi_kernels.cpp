@@ -5,7 +5,9 @@
 //     V_j(sigma) = sum over k >= j of sigma^(k-j+1) phi_(k-j+1)(sigma A) w_k
 // are doubled back beside F = exp(sigma A) - I:
 //     V_j(2 sigma) = 2 V_j + F V_j + sum over i >= 1 of sigma^i/i! V_(j+i),     F(2 sigma) = 2 F + F F.
-// The result is w_0 + F w_0 + V_1 at sigma = 1. Each lane has its own degree and its own number of doublings.
+// The result is V_1(1) + (I + F(1/2))^2 w_0. Taking the exponential in two halves saves a product, and the
+// second half damps what rounding in the first has left in the stiff modes. Each lane has its own degree and
+// its own number of doublings.
 #include "lanes/install.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -105,7 +107,7 @@ class Action {
       double_back(sigma, sigma * norm, scaled, result);
     }
     for (std::size_t i = 0; i < n(); ++i) {
-      const V sum = w_[0] != nullptr ? result[i] + input(0, i) : result[i];
+      const V sum = w_[0] != nullptr ? result[i] + hn::IfThenZeroElse(scaled, input(0, i)) : result[i];
       P::store(out + i * P::width + lane_, sum + poison);
     }
     return products_;
@@ -295,28 +297,28 @@ class Action {
       series(j + 2, sigma, hn::IfThenElseZero(scaled, norm), sigma < P::all(0), higher[j]);
     }
     for (std::size_t level = 0;; ++level, sigma = sigma + sigma) {
-      const Mask arrived = hn::And(scaled, sigma == P::all(1));
       const Mask active = sigma < P::all(1);
-      const bool exponential = w_[0] != nullptr && P::any(arrived);
-      if (!exponential && !P::any(active)) return;
-      const V* f = f_at(level);
-      if (exponential) add_exponential(f, arrived, result);
       if (!P::any(active)) return;
+      const V* f = f_at(level);
       if (highest > 0) double_vector(f, sigma, active, result, higher);
       for (std::size_t j = 0; j < higher.size(); ++j)
         double_vector(f, sigma, active, higher[j], higher.subspan(j + 1));
+      const Mask last = sigma == P::all(0.5);
+      if (w_[0] != nullptr && P::any(last)) add_exponential(f, last, result);
     }
   }
 
-  /// result += F w_0 in the lanes that have arrived at sigma = 1.
-  HWY_INLINE void add_exponential(const V* f, Mask arrived, Vector& result) {
+  /// result += (I + F)^2 w_0 in these lanes.
+  HWY_INLINE void add_exponential(const V* f, Mask lanes, Vector& result) {
     Vector x = vector(1);
     Vector change = vector(2);
     for (std::size_t i = 0; i < n(); ++i) x[i] = input(0, i);
-    dense_times(f, x, change);
-    for (std::size_t i = 0; i < n(); ++i)
-      result[i] = hn::IfThenElse(arrived, result[i] + change[i], result[i]);
-    products_ = products_ + P::one_if(arrived);
+    for (int half = 0; half < 2; ++half) {
+      dense_times(f, x, change);
+      for (std::size_t i = 0; i < n(); ++i) x[i] = x[i] + change[i];
+      products_ = products_ + P::one_if(lanes);
+    }
+    for (std::size_t i = 0; i < n(); ++i) result[i] = hn::IfThenElse(lanes, result[i] + x[i], result[i]);
   }
 
   std::array<V, N * N> b_;

@@ -65,7 +65,7 @@ Equations differentiate(Graph& graph, std::span<const NodeId> rhs, std::size_t u
   std::vector<NodeId> by_state;
   std::vector<NodeId> by_time(rhs.size(), graph.constant(0));
   for (std::size_t i = 0; i < rhs.size(); ++i) {
-    for (const auto [input, partial] : gradient(graph, rhs[i])) {
+    for (const auto& [input, partial] : gradient(graph, rhs[i])) {
       if (input == 0) by_time[i] = partial;
       if (input == 0 || input > unknowns) continue;
       equations.partials.column.push_back(static_cast<std::uint32_t>(input - 1));

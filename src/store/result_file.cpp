@@ -31,6 +31,7 @@ Chunk::Chunk(std::size_t pairs, std::size_t schemes, std::size_t stored_states)
     : t(pairs),
       h(pairs),
       stiffness(pairs),
+      magnitude(pairs),
       ref_error(pairs),
       y0(pairs * stored_states),
       y_ref(y0.size()),
@@ -46,7 +47,7 @@ std::string ResultPlan::file_name() const {
 double ResultPlan::bytes() const {
   const auto schemes = static_cast<double>(header.schemes->size());
   const auto n = static_cast<double>(header.model->size());
-  const double per_pair = 5 * 8 + 9 * schemes + (store_states ? 8 * n * (2 + schemes) : 0);
+  const double per_pair = 6 * 8 + 9 * schemes + (store_states ? 8 * n * (2 + schemes) : 0);
   const double metadata = 25e3 + 600 * schemes + n * (header.model->space ? 88 : 40) +
                           static_cast<double>(header.model->definition.size());
   return static_cast<double>(grid.pairs()) * per_pair + metadata;
@@ -92,6 +93,7 @@ Contents ResultFile::contents() const {
                      {"t", {"pair"}},
                      {"h", {"pair"}},
                      {"stiffness", {"pair"}},
+                     {"magnitude", {"pair"}},
                      {"ref_error", {"pair"}},
                      {"error", {"scheme", "pair"}},
                      {"status", {"scheme", "pair"}, Type::byte}};
@@ -144,7 +146,8 @@ std::vector<ResumableFile::Piece> ResultFile::pieces(std::size_t index, Chunk& c
     ++dataset;
   };
   add(pair_index_, 1);
-  for (auto* values : {&chunk.t, &chunk.h, &chunk.stiffness, &chunk.ref_error}) add(*values, 1);
+  for (auto* values : {&chunk.t, &chunk.h, &chunk.stiffness, &chunk.magnitude, &chunk.ref_error})
+    add(*values, 1);
   add(chunk.error, schemes);
   add(chunk.status, schemes);
   add(chunk.y0, 1);

@@ -16,7 +16,7 @@ struct Effort {
 /// The results of consecutive pairs, shaped like the file's datasets. Without `store_states`, those of states
 /// are empty.
 struct Chunk {
-  std::vector<double> t, h, stiffness, ref_error, y0, y_ref, y, error;
+  std::vector<double> t, h, stiffness, magnitude, ref_error, y0, y_ref, y, error;
   std::vector<Status> status;
   /// By scheme, and last the reference's.
   std::vector<Effort> effort;

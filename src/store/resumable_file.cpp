@@ -67,7 +67,7 @@ struct Skeleton {
       const int descriptor = mkstemp(name.data());
       if (descriptor < 0) continue;
       close(descriptor);
-      const std::unique_ptr<const char, decltype(&unlink)> remover(name.c_str(), unlink);
+      const std::unique_ptr<const char, int (*)(const char*)> remover(name.c_str(), unlink);
       file.emplace(name, O_RDONLY);
       extents = write_hdf5(name, contents);
       return;

@@ -48,7 +48,11 @@ Chunk ChunkRunner::run(const Stretch& stretch, bool store_states) {
     compare(scheme, reference, chunk);
   }
   for (std::size_t i = 0; i < pairs_; ++i) {
-    if (reference.error[i] == infinity) chunk.stiffness[i] = not_a_number;
+    for (std::size_t at = i * model_.size(); at < (i + 1) * model_.size(); ++at) {
+      chunk.magnitude[i] =
+          std::max({chunk.magnitude[i], std::abs(reference.y0[at]), std::abs(reference.y_ref[at])});
+    }
+    if (reference.error[i] == infinity) chunk.stiffness[i] = chunk.magnitude[i] = not_a_number;
   }
   chunk.ref_error = std::move(reference.error);
   if (store_states) {

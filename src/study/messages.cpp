@@ -45,7 +45,7 @@ FIELDS(Reply, x.ticket, x.result)
 
 template <class Archive>
 void serialize(Archive& archive, Chunk& x) {
-  archive(x.t, x.h, x.stiffness, x.ref_error, x.y0, x.y_ref, x.y, x.error, x.effort);
+  archive(x.t, x.h, x.stiffness, x.magnitude, x.ref_error, x.y0, x.y_ref, x.y, x.error, x.effort);
   x.status.resize(x.error.size());
   archive(cereal::binary_data(x.status.data(), x.status.size()));
 }

@@ -17,11 +17,13 @@ constexpr double rounding_allowance = 1e-10;
 constexpr double shift_factor = 0.1;
 constexpr double overflowing_rate = 700;
 constexpr double growing_rate = 30;  // shift-and-invert would take faster growth for decay
-constexpr double mfn_hopeless_norm = 1e5;
+/// The norm that MFN can cross in one piece if the modes decay, and if they oscillate.
+constexpr std::array mfn_reach{3000.0, 40.0};
+constexpr double most_pieces = 300;
 
 /// The norm of gZ up to which MFN is cheaper than a factorisation, as measured on the Brusselator.
 double mfn_crossover(std::size_t n) {
-  return std::clamp(static_cast<double>(n) / 8, 60.0, 1e4);
+  return std::clamp(static_cast<double>(n) / 8, 60.0, mfn_reach[0]);
 }
 
 class KrylovPhi final : public PhiFunctions {
@@ -49,7 +51,8 @@ class KrylovPhi final : public PhiFunctions {
     for (std::size_t k = 0; k < w.size(); ++k) input_size += two_norm(problem.input(k));
     const bool sound = !failed_ && std::isfinite(input_size + z_.norm());
     if (sound && input_size == 0) return (void)std::ranges::fill(out, 0.0);
-    if (sound && solve(problem, costs)) return (void)std::copy_n(x_.begin(), out.size(), out.begin());
+    if (sound && solve(problem, costs) && (w.size() > 1 || refine_decay(problem, costs)))
+      return (void)std::copy_n(x_.begin(), out.size(), out.begin());
     failed_ = failed_ || sound;
     std::ranges::fill(out, not_a_number);
   }
@@ -70,14 +73,29 @@ class KrylovPhi final : public PhiFunctions {
     const bool automatic = options_.krylov == Method::automatic;
     const bool mfn_first = automatic ? norm <= mfn_crossover(z_.size()) : options_.krylov == Method::mfn;
     if (grows(problem.g, overflowing_rate, costs)) return false;
-    if (mfn_first && by_mfn(problem, costs)) return true;
+    if (mfn_first && by_mfn(problem, norm / mfn_reach[0], costs)) return true;
     if (options_.krylov != Method::mfn && !grows(problem.g, growing_rate, costs) &&
         by_shift_invert(problem, costs))
       return true;
-    return automatic && !mfn_first && norm < mfn_hopeless_norm && by_mfn(problem, costs);
+    return options_.krylov != Method::shift_invert && by_mfn(problem, 1 + norm / mfn_reach[1], costs);
   }
 
-  bool by_mfn(Augmented& problem, Costs& costs) {
+  /// An exponential's error is small against its input. If the result is far smaller, it is taken again in
+  /// two halves, so that the first half's error decays in the second.
+  bool refine_decay(const Augmented& whole, Costs& costs) {
+    const In result = In(x_).first(z_.size());
+    if (two_norm(result) > two_norm(whole.input(0)) / 1000) return true;
+    Augmented first{z_, whole.g / 2, whole.w};
+    if (!solve(first, costs)) return false;
+    if (two_norm(result) == 0) return true;
+    const Array middle(result.begin(), result.end());
+    const std::array inputs{middle.data()};
+    Augmented second{z_, whole.g / 2, inputs};
+    return solve(second, costs);
+  }
+
+  bool by_mfn(Augmented& problem, double pieces, Costs& costs) {
+    if (pieces > most_pieces) return false;
     // A vector that Z stretches by s comes out of a phi function about 1 + s times smaller, or larger than
     // that.
     double scale = 0;
@@ -89,7 +107,8 @@ class KrylovPhi final : public PhiFunctions {
       ++costs.matvecs;
       scale = std::max(scale, size / (1 + std::abs(problem.g) * two_norm(image) / size));
     }
-    return checked(problem, scale, [&] { return mfn_.solve(problem, x_, costs); });
+    return checked(problem, scale,
+                   [&] { return mfn_.solve(problem, 1 + static_cast<std::size_t>(pieces), x_, costs); });
   }
 
   bool by_shift_invert(Augmented& problem, Costs& costs) {

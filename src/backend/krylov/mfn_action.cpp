@@ -8,7 +8,7 @@ namespace {
 
 /// Each restart takes the exponential of a dense matrix as large as all steps so far, so this bounds the
 /// time.
-constexpr std::size_t most_steps = 800;
+constexpr std::size_t most_steps = 360;
 
 }  // namespace
 
@@ -61,17 +61,28 @@ void MfnAction::configure(std::size_t basis) {
   basis_ = basis;
 }
 
-bool MfnAction::solve(const Augmented& problem, Out x, Costs& costs) {
+bool MfnAction::solve(const Augmented& problem, std::size_t pieces, Out x, Costs& costs) {
+  const double piece = 1 / static_cast<double>(pieces);
   // MFN always spends one more cycle to confirm, so an easy action wants short cycles.
-  const double norm = std::abs(problem.g) * problem.z.norm();
+  const double norm = piece * std::abs(problem.g) * problem.z.norm();
   const std::size_t basis = std::min<std::size_t>(size_, norm < 50 ? 6 : size_ > 30000 ? 12 : 20);
   if (basis != basis_) configure(basis);
   problem_ = &problem;
-  problem.start(start_);
-  const double length = two_norm(start_);  // some solvers' tolerance is absolute
-  for (double& value : start_) value /= length;
-  const PetscErrorCode code = MFNSolve(mfn_, wrap(start_), wrap(x));
+  FN function = nullptr;
+  CHECK_PETSC(MFNGetFN(mfn_, &function));
+  CHECK_PETSC(FNSetScale(function, piece, 1));
+  problem.start(x);
+  bool converged = true;
+  for (std::size_t i = 0; i < pieces && converged; ++i) converged = advance(x);
   costs.matvecs += std::exchange(products_, 0);
+  return converged;
+}
+
+bool MfnAction::advance(Out x) {
+  const double length = two_norm(x);  // some solvers' tolerance is absolute
+  if (!(length > 0 && length < infinity)) return false;
+  std::ranges::transform(x, start_.begin(), [&](double value) { return value / length; });
+  const PetscErrorCode code = MFNSolve(mfn_, wrap(start_), wrap(x));
   // Overflow and breakdown surface as errors, and leave the solver in no state to go on.
   if (code == PETSC_ERR_FP || code == PETSC_ERR_LIB || code == PETSC_ERR_CONV_FAILED ||
       code == PETSC_ERR_USER_INPUT || code == PETSC_ERR_ARG_WRONG) {

@@ -15,10 +15,12 @@ class MfnAction {
   MfnAction(const MfnAction&) = delete;
   MfnAction& operator=(const MfnAction&) = delete;
 
-  /// Whether MFN claims to have converged to x. It can claim so falsely.
-  bool solve(const Augmented& problem, Out x, Costs& costs);
+  /// Crosses the unit of time in equal pieces. Returns whether MFN claims to have converged, which it can do
+  /// falsely.
+  bool solve(const Augmented& problem, std::size_t pieces, Out x, Costs& costs);
 
  private:
+  bool advance(Out x);
   void configure(std::size_t basis);
   static PetscErrorCode multiply(Mat shell, Vec in, Vec out);
   static PetscErrorCode norm(Mat shell, NormType type, PetscReal* value);

@@ -81,13 +81,13 @@ void KspSystem::solve(Out x) {
     std::ranges::copy(x, right_side_.begin());
     const PetscErrorCode code = KSPSolve(ksp_, wrap(right_side_), wrap(x));
     KSPConvergedReason reason = KSP_DIVERGED_PC_FAILED;
-    // UMFPACK reports a singular matrix as an error of the library.
+    // Depending on the solver, a singular matrix is an error, a reason, or a division by zero.
     if (code != PETSC_ERR_LIB && code != PETSC_ERR_MAT_LU_ZRPVT) {
       check_petsc(code, "KSPSolve");
       CHECK_PETSC(KSPGetConvergedReason(ksp_, &reason));
     }
-    if (reason > 0) return;
-    status_ = reason == KSP_DIVERGED_PC_FAILED ? Status::singular : Status::krylov_failed;
+    if (reason > 0 && all_finite(x)) return;
+    status_ = reason > 0 || reason == KSP_DIVERGED_PC_FAILED ? Status::singular : Status::krylov_failed;
   }
   std::ranges::fill(x, not_a_number);
 }

@@ -1,0 +1,1 @@
+"""Each drawing function takes data and returns a Matplotlib figure."""

@@ -1,0 +1,146 @@
+"""Panels on a page of fixed size. Logarithms are plotted on linear axes, where 0 and 1e300 do no harm."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import ArrayLike
+
+from .._blocks import Floats
+from .style import Styles, shorten
+
+WIDTH = 11.0  # inches
+FLOOR_COLOUR = "#dcdcdc"
+
+
+def log(values: ArrayLike) -> Floats:
+    return np.asarray(np.log10(np.maximum(np.asarray(values, dtype=float), 1e-300)))
+
+
+def decades(axis: Axis) -> None:
+    """Labels an axis that holds logarithms."""
+
+    def label(x: float, _: int | None) -> str:
+        return f"1e{round(x)}" if abs(x - round(x)) < 1e-9 and abs(x) > 1 else f"{10**x:.2g}"
+
+    axis.set_major_locator(MaxNLocator(6, integer=True))
+    axis.set_major_formatter(FuncFormatter(label))
+
+
+def span_of(logarithms: Sequence[ArrayLike], margin: float = 0.3) -> tuple[float, float]:
+    values = np.concatenate([np.empty(0), *(np.ravel(part) for part in logarithms)])
+    values = values[np.isfinite(values) & (values > -299)]
+    return (values.min() - margin, values.max() + margin) if len(values) else (-17, 0)
+
+
+def page(
+    title: str,
+    count: int,
+    *,
+    columns: int = 2,
+    height: float | None = None,
+    left: float = 0.75,
+    right: float = 1.85,
+    top: float = 0.35,
+    bottom: float = 0.5,
+    margin: float = 0,
+) -> tuple[Figure, list[Axes]]:
+    """`count` panels. Sizes are in inches: each cell's, the space around its panel, and the page's right margin."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    height = height or (2.7 if count > 1 else 4.2)
+    total = rows * height + 0.45
+    figure = Figure(figsize=(WIDTH, total))
+    figure.text(0.01, 1 - 0.12 / total, shorten(title, 120), fontsize=12, fontweight="bold", va="top")
+    cell = (WIDTH - margin) / columns
+    axes = []
+    for i in range(count):
+        x, y = i % columns * cell + left, (rows - 1 - i // columns) * height + bottom
+        size = (cell - left - right) / WIDTH, (height - bottom - top) / total
+        axes.append(figure.add_axes((x / WIDTH, y / total, *size)))
+    return figure, axes
+
+
+def legend(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
+    handles, labels = zip(*entries, strict=True)
+    # Matplotlib would drop a label that starts with an underscore.
+    shown = [" " * label.startswith("_") + shorten(label, 28) for label in labels]
+    axes.legend(handles, shown, loc="upper left", bbox_to_anchor=(1, 1.04), handletextpad=0.5, labelspacing=0.35)
+
+
+Draw = Callable[[Axes, str, dict[str, Any]], tuple[Any, str]]
+
+
+def by_family(
+    title: str, styles: Styles, schemes: Sequence[str], draw: Draw, *, markers: bool, extra: int = 0
+) -> tuple[Figure, list[Axes]]:
+    """A panel per family, and `extra` empty ones after them. `draw` returns a scheme's legend entry."""
+    panels = styles.panels(schemes)
+    figure, axes = page(title, len(panels) + extra)
+    for (family, names), panel in zip(panels, axes, strict=False):
+        legend(panel, [draw(panel, name, styles.line(name, markers=markers)) for name in names])
+        panel.set_title(shorten(family, 45))
+    return figure, axes
+
+
+@dataclass(frozen=True)
+class Curve:
+    x: Floats
+    y: Floats  # logarithms
+    failed: Floats  # positions along x
+    label: str | None = None
+
+
+def error_panels(
+    title: str,
+    styles: Styles,
+    curves: dict[str, Curve],
+    floor: Curve | float,
+    ceiling: float,
+    *,
+    xlabel: str | None = None,
+    markers: bool = False,
+    extra: int = 0,
+) -> tuple[Figure, list[Axes]]:
+    """Errors by family on one scale. With `xlabel`, x holds logarithms too.
+
+    Failures and errors above `ceiling` become crosses above the curves, in a row for each scheme.
+    """
+    lowest, highest = span_of([np.minimum(curve.y, ceiling) for curve in curves.values()])
+    floor_low, floor_high = span_of([floor.y if isinstance(floor, Curve) else log(floor)])
+    bottom = max(floor_low, floor_high - 6) - 1.2
+    top = max(min(highest, ceiling), floor_high + 1, lowest + 1)
+    row_height = (top - bottom) / 22
+    rows: dict[Axes, int] = defaultdict(int)
+
+    def draw(axes: Axes, name: str, look: dict[str, Any]) -> tuple[Any, str]:
+        curve = curves[name]
+        off_scale = curve.y > top
+        crosses = np.concatenate([curve.failed, curve.x[off_scale][:: 1 + np.count_nonzero(off_scale) // 40]])
+        if len(crosses):
+            rows[axes] += 1
+            axes.plot(crosses, np.full(len(crosses), top + rows[axes] * row_height), "x", color=look["color"])
+        return axes.plot(curve.x, np.clip(curve.y, bottom, top), **look)[0], curve.label or name
+
+    sparse = max(len(curve.x) for curve in curves.values()) < 10
+    figure, axes = by_family(title, styles, list(curves), draw, markers=markers or sparse, extra=extra)
+    panels = axes[: len(axes) - extra]
+    limits = min(panel.get_xlim()[0] for panel in panels), max(panel.get_xlim()[1] for panel in panels)
+    for panel in panels:
+        if isinstance(floor, Curve) and len(floor.x) > 1:
+            panel.fill_between(floor.x, bottom - 1, floor.y, color=FLOOR_COLOUR, linewidth=0)
+        else:
+            panel.axhspan(bottom - 1, floor_high - 0.3, color=FLOOR_COLOUR, linewidth=0)
+        headroom = (max(rows.values(), default=0) + 0.7) * row_height
+        panel.set(ylabel="error", xlabel=xlabel, xlim=limits, ylim=(bottom - 0.2, top + headroom))
+        decades(panel.yaxis)
+        if xlabel:
+            decades(panel.xaxis)
+    return figure, axes

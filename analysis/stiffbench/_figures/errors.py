@@ -1,0 +1,148 @@
+"""One-step errors against time, stiffness, step size and cost."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .. import _blocks, _scores
+from .._blocks import Floats
+from .._reader import Result
+from .._study import Case, Grid
+from .canvas import Curve, decades, error_panels, log, page, span_of
+from .style import Styles, shorten
+
+BINS = 300
+
+
+class TimeAxis:
+    """Time as the model wants it drawn."""
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+        self.logarithmic = result.attrs.get("time_axis") == "log" and result.read("t", pairs=slice(-1, None))[0] > 0
+
+    def at(self, places: _blocks.Indices) -> Floats:
+        t = _blocks.take(_scores.column(self.result, "t"), self.result.pairs, places)
+        return np.where(t > 0, log(t), np.nan) if self.logarithmic else t
+
+    def thinned(self, series: _blocks.Series) -> Curve:
+        """The largest value in each run of pairs; and where there are infinite ones, those too."""
+        pairs = self.result.pairs
+        finite, values = _blocks.peaks(lambda part: np.where(np.isinf(x := series(part)), np.nan, x), pairs, BINS)
+        failed, flags = _blocks.peaks(lambda part: np.isinf(series(part)).astype(float), pairs, BINS // 5)
+        return Curve(self.at(finite), log(values), self.at(failed[flags > 0]))
+
+    def label(self, axes: Axes) -> None:
+        axes.set_xlabel("t")
+        if self.logarithmic:
+            decades(axes.xaxis)
+
+
+def _ceiling(grid: Grid) -> float:
+    """Above this an error only says that the step blew up."""
+    _, size = _blocks.peaks(_scores.sizes(grid.result), grid.result.pairs, 1)
+    return float(log(size.max())) + 2
+
+
+def against_time(title: str, grid: Grid, styles: Styles) -> Figure:
+    result, time = grid.result, TimeAxis(grid.result)
+    curves = {name: time.thinned(_scores.errors(result, name)) for name in result.schemes}
+    heading = f"{title}, {result.points} points: error of one step"
+    figure, axes = error_panels(heading, styles, curves, time.thinned(_scores.floor(result)), _ceiling(grid), extra=2)
+    for panel, name, label in zip(axes[-2:], ("h", "stiffness"), ("Step size h", "Stiffness h|L|"), strict=True):
+        curve = time.thinned(_scores.column(result, name))
+        panel.plot(curve.x, curve.y, color="black", marker="o" if result.pairs < 10 else "")
+        panel.set(title=label, ylim=span_of([curve.y]), xlim=axes[0].get_xlim())
+        decades(panel.yaxis)
+    for panel in axes:
+        time.label(panel)
+    return figure
+
+
+def against_stiffness(title: str, grid: Grid, styles: Styles) -> Figure:
+    result = grid.result
+    highest = float(log(grid.stiffness)) if grid.stiffness > 0 else 0.0
+    centres = highest - np.arange(4 * (max(highest, 0) + 6))[::-1] / 4
+
+    def binned(series: _blocks.Series) -> Curve:
+        largest, failed = np.full(len(centres), np.nan), np.zeros(len(centres), bool)
+        for part in _blocks.slices(result.pairs):
+            stiffness, values = result.read("stiffness", pairs=part), series(part)
+            known = np.isfinite(stiffness)
+            where = np.clip(np.rint(4 * (log(stiffness[known]) - centres[0])), 0, len(centres) - 1).astype(int)
+            np.fmax.at(largest, where, np.where(np.isinf(values[known]), np.nan, values[known]))
+            failed[where[np.isinf(values[known])]] = True
+        filled = ~np.isnan(largest)
+        return Curve(centres[filled], log(largest[filled]), centres[failed])
+
+    curves = {name: binned(_scores.errors(result, name)) for name in result.schemes}
+    heading = f"{title}, {result.points} points: largest error against stiffness"
+    return error_panels(
+        heading, styles, curves, binned(_scores.floor(result)), _ceiling(grid), xlabel="stiffness h|L|"
+    )[0]
+
+
+def observed_order(case: Case, scheme: str) -> float:
+    """From the two finest grids on which the median error is clear of the reference's floor; NaN without two."""
+    usable = [g for g in case.grids if scheme in g.scores and 10 * g.median_floor < g.scores[scheme].median < np.inf]
+    if len(usable) < 2 or not 0 < usable[-1].median_step < usable[-2].median_step:
+        return np.nan
+    coarse, fine = (log([grid.scores[scheme].median, grid.median_step]) for grid in usable[-2:])
+    return float((coarse[0] - fine[0]) / (coarse[1] - fine[1]) - 1)
+
+
+def _across_grids(case: Case, scheme: str, position: Callable[[Grid], float], label: str | None = None) -> Curve:
+    grids = [grid for grid in case.grids if scheme in grid.scores]
+    x, y = log([position(grid) for grid in grids]), log([grid.scores[scheme].median for grid in grids])
+    return Curve(x, np.where(np.isinf(y), np.nan, y), x[[grid.scores[scheme].unstable for grid in grids]], label)
+
+
+def against_step(case: Case, styles: Styles) -> Figure:
+    curves = {}
+    for name in case.schemes:
+        order = observed_order(case, name)
+        label = None if np.isnan(order) else f"{shorten(name, 20)} ({round(order, 1) + 0.0:.1f})"
+        curves[name] = _across_grids(case, name, lambda grid: grid.median_step, label)
+    heading = f"{case.title}: median error against step size, with the observed order"
+    floor = max(grid.median_floor for grid in case.grids)
+    return error_panels(heading, styles, curves, floor, _ceiling(case.grids[0]), xlabel="median step h", markers=True)[
+        0
+    ]
+
+
+def against_cost(case: Case, styles: Styles) -> Figure:
+    def curve(name: str) -> Curve:
+        return _across_grids(case, name, lambda grid: grid.scores[name].seconds * grid.result.pairs)
+
+    heading = f"{case.title}: median error against cost, a point per grid"
+    curves, floor = {name: curve(name) for name in case.schemes}, max(grid.median_floor for grid in case.grids)
+    return error_panels(
+        heading, styles, curves, floor, _ceiling(case.grids[0]), xlabel="seconds for all pairs", markers=True
+    )[0]
+
+
+def heat_map(title: str, cases: list[Case]) -> Figure:
+    columns = [(case, grid) for case in cases for grid in case.grids]
+    schemes = list(dict.fromkeys(name for case in cases for name in case.schemes))
+    scores = [[grid.scores.get(name) for _, grid in columns] for name in schemes]
+    values = np.array([[np.nan if s is None else s.median_relative for s in row] for row in scores])
+    shades = np.clip(log(values), -16, 0)
+
+    figure, (axes,) = page(title, 1, height=1.5 + 0.24 * len(schemes), left=1.9, top=0.6, bottom=0.1, right=1.3)
+    image = axes.imshow(shades, cmap="cividis_r", vmin=-16, vmax=0, aspect="auto")
+    for (i, j), shade in np.ndenumerate(shades):
+        if (score := scores[i][j]) is not None and not np.isnan(shade):
+            text = "failed" if np.isinf(values[i, j]) else "< 1e-16" if shade <= -16 else f"{values[i, j]:.0e}"
+            look: dict[str, Any] = {"ha": "center", "va": "center", "color": "white" if shade > -7.5 else "black"}
+            axes.text(j, i, text + "  ×" * score.unstable, fontsize=8, **look)
+    axes.set_yticks(range(len(schemes)), [shorten(name, 24) for name in schemes])
+    names = [f"{shorten(case.model, 110 // len(columns))}\n{grid.result.points} points" for case, grid in columns]
+    axes.set_xticks(range(len(columns)), names)
+    axes.xaxis.tick_top()
+    axes.grid(False)
+    scale = figure.colorbar(image, axes.inset_axes((1.02, 0, 0.025, 1)), label="median relative error")
+    decades(scale.ax.yaxis)
+    return figure

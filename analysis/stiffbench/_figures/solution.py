@@ -1,0 +1,71 @@
+"""The reference solution: a line per state, or a picture per field and time."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .. import _blocks
+from .._reader import Result
+from .canvas import legend, page
+from .errors import BINS, TimeAxis
+from .style import COLOURS, DASHES, shorten
+
+MOST_STATES = 12
+MOST_FIELDS = 4
+
+
+def states(title: str, result: Result) -> Figure:
+    names = result.states
+    heading = f"{title}: the solution"
+    if len(names) > MOST_STATES:
+        sample = result.read("y0", pairs=slice(None, None, max(1, result.pairs // 200)))
+        change = np.nan_to_num(np.fmax.reduce(sample) - np.fmin.reduce(sample))
+        heading += f", in the {MOST_STATES} of its {len(names)} states that change most"
+        names = [names[i] for i in sorted(np.argsort(-change)[:MOST_STATES])]
+    figure, axes = page(heading, len(names), columns=4 if len(names) > 3 else 3, height=2.3, right=0.2)
+    time = TimeAxis(result)
+    for name, panel in zip(names, axes, strict=True):
+
+        def series(part: slice, name: str = name) -> _blocks.Floats:
+            return result.read("y0", state=name, pairs=part)
+
+        highs, _ = _blocks.peaks(series, result.pairs, 2 * BINS)
+        lows, _ = _blocks.peaks(lambda part: -series(part), result.pairs, 2 * BINS)
+        places = np.union1d(highs, lows)
+        values = _blocks.take(series, result.pairs, places)
+        panel.plot(time.at(places), values, color=COLOURS[0], marker="o" if result.pairs < 10 else "")
+        panel.set_title(shorten(name, 24), loc="center")
+        time.label(panel)
+    return figure
+
+
+def fields(title: str, result: Result) -> Figure:
+    cells, length, times = result.attrs["cells"], result.attrs["length"], result.read("snapshot")
+    values = result.read("fields").reshape(len(times), *cells[::-1], -1)
+    names = [name.split("[")[0] for name in result.states[: min(values.shape[-1], MOST_FIELDS)]]
+    heading = f"{title}: the solution on {' × '.join(map(str, cells))} cells"
+    if len(cells) == 1:
+        figure, axes = page(heading, len(names))
+        x = (np.arange(cells[0]) + 0.5) * length[0] / cells[0]
+        for k, (name, panel) in enumerate(zip(names, axes, strict=True)):
+            lines = [
+                panel.plot(x, values[i, :, k], color=COLOURS[i], linestyle=DASHES[i % 4])[0] for i in range(len(times))
+            ]
+            legend(panel, [(line, f"t = {t:.3g}") for line, t in zip(lines, times, strict=True)])
+            panel.set(title=shorten(name, 24), xlabel="x1")
+        return figure
+    if len(cells) == 3:
+        values, heading = values[:, cells[2] // 2], heading + ", cut halfway along x3"
+    figure, axes = page(
+        heading, len(names) * len(times), columns=len(times), height=2.2, left=0.5, right=0.3, margin=0.6
+    )
+    for k, name in enumerate(names):
+        row = axes[k * len(times) : (k + 1) * len(times)]
+        for i, panel in enumerate(row):
+            image = panel.imshow(
+                values[i, ..., k], cmap="cividis", origin="lower", aspect="auto", extent=(0, length[0], 0, length[1])
+            )
+            image.set_clim(values[..., k].min(), values[..., k].max())
+            panel.set(title=f"{shorten(name, 10)} at t = {times[i]:.3g}", xlabel="x1", ylabel="" if i else "x2")
+            panel.grid(False)
+        figure.colorbar(image, row[-1].inset_axes((1.06, 0, 0.07, 1)))
+    return figure

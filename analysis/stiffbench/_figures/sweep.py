@@ -1,0 +1,54 @@
+"""Adaptive runs over the whole span."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._reader import Sweep
+from .._scores import ROUNDING
+from .canvas import Curve, decades, error_panels, legend, log, page
+from .style import Styles
+
+COMPARED = ["rkf45", "radau5"]
+
+
+def work_precision(title: str, sweep: Sweep, styles: Styles, work: str) -> Figure:
+    order = np.argsort(-sweep.read("tolerance"))
+    curves = {}
+    for name in sweep.schemes:
+        x, y = (log(sweep.read(dataset, scheme=name))[order] for dataset in (work, "error"))
+        finished = sweep.read("status", scheme=name)[order] == 0
+        curves[name] = Curve(x[finished], y[finished], x[~finished])
+    size = float(np.abs(sweep.read("y_ref")).max())
+    floor = max(float(sweep.attrs.get("ref_error", 0)), ROUNDING * size)
+    label = {"seconds": "seconds", "rhs_evals": "evaluations of f"}[work]
+    heading = f"{title}: error at the end of the span against {label}"
+    return error_panels(heading, styles, curves, floor, max(float(log(size)), 0) + 2, xlabel=label, markers=True)[0]
+
+
+def common_tolerance(sweep: Sweep) -> int | None:
+    """Of the tolerances at which both RKF45 and Radau5 finish, the one nearest 1e-6."""
+    if not set(COMPARED) <= set(sweep.schemes):
+        return None
+    finished = np.flatnonzero((sweep.read("status", scheme=COMPARED) == 0).all(axis=0))
+    return int(min(finished, key=lambda i: abs(log(sweep.read("tolerance")[i]) + 6))) if len(finished) else None
+
+
+def steps(title: str, sweep: Sweep, styles: Styles, tolerance: int) -> Figure:
+    heading = f"{title}: steps of RKF45 and Radau5 at rtol {sweep.read('tolerance')[tolerance]:.0e}"
+    figure, (count, size) = page(heading, 2, height=3.4)
+    entries = []
+    for name in COMPARED:
+        total, stride = (int(sweep.read(dataset, scheme=name)[tolerance]) for dataset in ("steps", "trace_stride"))
+        t = sweep.read("trace", scheme=name)[tolerance]
+        t = t[~np.isnan(t)]
+        taken = np.arange(len(t)) * stride
+        if taken[-1] < total:
+            t, taken = np.append(t, sweep.attrs["span"][1]), np.append(taken, total)
+        look = styles.line(name, markers=False)
+        entries.append((count.plot(t[1:], log(taken[1:]), **look)[0], f"{name}: {total:,}"))
+        size.plot(t[1:], log(np.maximum(np.diff(t), np.spacing(t[1:])) / np.diff(taken)), drawstyle="steps-pre", **look)
+    for panel, label in ((count, "Steps so far"), (size, "Step size")):
+        panel.set(title=label, xlabel="t")
+        decades(panel.yaxis)
+        legend(panel, entries)
+    return figure

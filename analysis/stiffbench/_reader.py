@@ -1,0 +1,172 @@
+"""Result files and sweep files."""
+
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ._scores import SUMMARY_COLUMNS, score_schemes
+from ._table import Table
+
+if TYPE_CHECKING:
+    import xarray
+
+FORMAT_VERSION = 1
+Names = str | Sequence[str] | None
+
+
+class ResultError(Exception):
+    """A file is not a complete stiffbench result that this version can read."""
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        with h5py.File(path, "r") as file:
+            yield file
+    except OSError as error:
+        raise ResultError(f"{path} cannot be read as HDF5; it is damaged, or something else ({error})") from error
+
+
+class _File:
+    """Holds no open handle, so it needs no closing and can be sent to another process."""
+
+    _required: tuple[str, ...] = ()
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with _opened(path) as file:
+            self.attrs: dict[str, Any] = dict(file.attrs)
+            datasets = {name: data for name, data in file.items() if isinstance(data, h5py.Dataset)}
+            self._shapes: dict[str, tuple[int, ...]] = {name: data.shape for name, data in datasets.items()}
+            self._axes = {
+                name: tuple(dim[0].name.lstrip("/") if len(dim) else name for dim in data.dims)
+                for name, data in datasets.items()
+            }
+        if missing := [name for name in self._required if name not in self] + ["model"] * ("model" not in self.attrs):
+            raise ResultError(f"{path} is incomplete: it lacks {', '.join(missing)}")
+        self.model = str(self.attrs["model"])
+        self.schemes: list[str] = self._slice("scheme", ()).tolist()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._shapes
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.path}: {self.model}, {len(self.schemes)} schemes>"
+
+    @property
+    def states(self) -> list[str]:
+        return list(self._slice("state", ()))
+
+    def _slice(self, name: str, key: tuple[Any, ...]) -> NDArray[Any]:
+        with _opened(self.path) as file:
+            data = file[name]
+            return np.asarray((data.asstr(errors="replace") if data.dtype.kind in "OS" else data)[key])
+
+    def read(self, name: str, *, scheme: Names = None, state: Names = None, pairs: slice | None = None) -> NDArray[Any]:
+        """A dataset, or the part of it that is selected. One name drops its axis; a list of names keeps it."""
+        if name not in self:
+            hint = "; the study ran with --store errors" if name in ("y", "y0", "y_ref") else ""
+            raise KeyError(f"{self.path} has no dataset '{name}'{hint} (it has {', '.join(self._shapes)})")
+        wanted: dict[str, Any] = {"scheme": scheme, "state": state, "pair": pairs}
+        axes = self._axes[name]
+        if absent := [axis for axis, choice in wanted.items() if choice is not None and axis not in axes]:
+            raise KeyError(f"'{name}' has no axis '{absent[0]}' (its axes are {', '.join(axes)})")
+        return self._gather(name, [self._index(axis, wanted.get(axis)) for axis in axes])
+
+    def _index(self, axis: str, choice: Names | slice) -> int | list[int] | slice:
+        if choice is None or isinstance(choice, slice):
+            return choice or slice(None)
+        known = self.schemes if axis == "scheme" else self.states
+        for name in [choice] if isinstance(choice, str) else choice:
+            if name not in known:
+                raise KeyError(f"{self.path} has no {axis} '{name}' (it has {', '.join(known[:40])})")
+        return known.index(choice) if isinstance(choice, str) else [known.index(name) for name in choice]
+
+    def _gather(self, name: str, key: list[Any]) -> NDArray[Any]:
+        """HDF5 takes a list on one axis only, and in ascending order, so lists are read item by item."""
+        for i, index in enumerate(key):
+            if isinstance(index, list):
+                parts = [self._gather(name, [*key[:i], one, *key[i + 1 :]]) for one in index]
+                return np.stack(parts, axis=sum(not isinstance(before, int) for before in key[:i]))
+        return self._slice(name, tuple(key))
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The whole file as a lazy Dataset. Needs xarray."""
+        try:
+            from ._xarray import lazy_dataset
+        except ImportError as error:
+            raise ImportError("to_xarray() needs xarray: pip install xarray") from error
+        return lazy_dataset(self)
+
+
+class Result(_File):
+    """A one-step study of one model on one grid: `<model>_n<points>.h5`."""
+
+    _required = ("scheme", "state", "t", "h", "stiffness", "ref_error", "error", "status", "seconds", "rhs_evals")
+
+    @property
+    def pairs(self) -> int:
+        return self._shapes["t"][0]
+
+    @property
+    def points(self) -> int:
+        return self.pairs + 1
+
+    def summary(self) -> Table:
+        """A row per scheme: its errors, failures and cost."""
+        return Table(SUMMARY_COLUMNS, [score.row() for score in score_schemes(self).values()])
+
+
+class Sweep(_File):
+    """Work against precision of one model over its whole span: `<model>_sweep.h5`."""
+
+    _required = ("scheme", "tolerance", "error", "status", "steps", "seconds", "rhs_evals", "trace", "trace_stride")
+
+    def summary(self) -> Table:
+        """A row per scheme and tolerance."""
+        names = ("error", "status", "steps", "rhs_evals", "seconds")
+        data = [self.read(name) for name in names]
+        rows = [
+            (scheme, float(rtol), *(values[i, j].item() for values in data))
+            for i, scheme in enumerate(self.schemes)
+            for j, rtol in enumerate(self.read("tolerance"))
+        ]
+        return Table(("scheme", "rtol", *names), rows)
+
+
+def open_file(path: str | os.PathLike[str]) -> Result | Sweep:
+    """Opens one file, or raises ResultError with the reason why not."""
+    path = Path(path)
+    partial = path if path.suffix == ".partial" else path.with_name(path.name + ".partial")
+    if partial.exists() and (path == partial or not path.exists()):
+        raise ResultError(f"{partial} is a partial result; run the same stiffbench command again to finish it")
+    if not path.is_file():
+        raise ResultError(f"{path} is a folder; use open_folder" if path.is_dir() else f"{path} does not exist")
+    with _opened(path) as file:
+        version, kind = file.attrs.get("format_version"), file.attrs.get("kind")
+    if version is None:
+        raise ResultError(f"{path} is HDF5, but not a stiffbench result: it has no format_version")
+    if not np.array_equal(version, FORMAT_VERSION):
+        raise ResultError(f"{path} has format_version {version}, and this package reads {FORMAT_VERSION}; upgrade it")
+    return Sweep(path) if kind == "sweep" else Result(path)
+
+
+def open_folder(path: str | os.PathLike[str]) -> list[Result | Sweep]:
+    """The files of a folder, by model and then by size. One that cannot be read gives a warning."""
+    folder = Path(path)
+    if not folder.is_dir():
+        raise ResultError(f"{folder} is not a folder" if folder.exists() else f"{folder} does not exist")
+    files = []
+    for candidate in sorted([*folder.glob("*.h5"), *folder.glob("*.h5.partial")]):
+        try:
+            files.append(open_file(candidate))
+        except ResultError as error:
+            warnings.warn(str(error), stacklevel=2)
+    return sorted(files, key=lambda file: (file.model, file.pairs if isinstance(file, Result) else np.inf))

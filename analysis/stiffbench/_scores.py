@@ -1,0 +1,135 @@
+"""How each scheme did on one grid."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from . import _blocks
+from ._blocks import Floats, Series
+
+if TYPE_CHECKING:
+    from ._reader import Result
+
+NO_REFERENCE = 5
+ROUNDING = 2.0**-53
+
+SUMMARY_COLUMNS = (
+    "scheme",
+    "median_error",
+    "largest_error",
+    "largest_relative_error",
+    "failures",
+    "unstable_pairs",
+    "seconds_per_step",
+    "rhs_evals_per_step",
+)
+
+RULE = (
+    "A step's relative error is its error over the size of the solution: the largest state at either end of that "
+    "step, or at the start of the span if that is larger. A scheme is unstable on a grid if any of its steps fails "
+    "or has a relative error above 1."
+)
+
+
+@dataclass(frozen=True)
+class Score:
+    name: str
+    median: float  # a failure counts as an infinite error
+    largest: float  # of the finite errors
+    median_relative: float
+    worst: float  # the largest relative error, infinite if a step failed
+    failures: int
+    unstable_pairs: int
+    seconds: float  # per step
+    rhs_evals: float  # per step
+
+    @property
+    def unstable(self) -> bool:
+        return self.unstable_pairs > 0
+
+    def row(self) -> tuple[str | int | float, ...]:
+        """In the order of SUMMARY_COLUMNS."""
+        counts = (self.failures, self.unstable_pairs)
+        return (self.name, self.median, self.largest, self.worst, *counts, self.seconds, self.rhs_evals)
+
+
+def column(result: "Result", name: str) -> Series:
+    return lambda part: result.read(name, pairs=part)
+
+
+def magnitude(result: "Result", part: slice) -> Floats:
+    if "magnitude" in result:
+        return result.read("magnitude", pairs=part)
+    if "y_ref" not in result:
+        return np.ones_like(result.read("t", pairs=part))
+    ends = np.fmax(np.abs(result.read("y0", pairs=part)), np.abs(result.read("y_ref", pairs=part)))
+    return np.asarray(ends.max(axis=1))
+
+
+def sizes(result: "Result") -> Series:
+    """The size of the solution, as RULE defines it."""
+    start = max(np.finfo(float).tiny, *np.nan_to_num(magnitude(result, slice(0, 1))))
+    return lambda part: np.fmax(magnitude(result, part), start)
+
+
+def errors(result: "Result", scheme: str) -> Series:
+    """Infinite where the scheme failed, and NaN where there is no reference to judge it by."""
+
+    def read(part: slice) -> Floats:
+        status = result.read("status", scheme=scheme, pairs=part)
+        error = result.read("error", scheme=scheme, pairs=part)
+        return np.where(status == NO_REFERENCE, np.nan, np.where((status != 0) | np.isnan(error), np.inf, error))
+
+    return read
+
+
+def relative_errors(result: "Result", scheme: str) -> Series:
+    error, size = errors(result, scheme), sizes(result)
+
+    def read(part: slice) -> Floats:
+        with np.errstate(over="ignore"):
+            return error(part) / size(part)
+
+    return read
+
+
+def floor(result: "Result") -> Series:
+    """What the reference cannot resolve: its own error, or one rounding of the largest state."""
+
+    def read(part: slice) -> Floats:
+        error = result.read("ref_error", pairs=part)
+        return np.where(np.isfinite(error), np.fmax(error, ROUNDING * magnitude(result, part)), np.nan)
+
+    return read
+
+
+def largest_finite(values: Floats) -> float:
+    return float(np.fmax.reduce(values[np.isfinite(values)], initial=np.nan))
+
+
+def _score(result: "Result", scheme: str) -> Score:
+    error, relative = errors(result, scheme), relative_errors(result, scheme)
+    largest = worst = np.nan
+    failures = unstable = 0
+    for part in _blocks.slices(result.pairs):
+        absolute, ratio = error(part), relative(part)
+        largest = np.fmax(largest, largest_finite(absolute))
+        worst = np.fmax.reduce(ratio, initial=worst)
+        failures += int(np.count_nonzero(np.isinf(absolute)))
+        unstable += int(np.count_nonzero(ratio > 1))
+    return Score(
+        scheme,
+        _blocks.median(error, result.pairs),
+        float(largest),
+        _blocks.median(relative, result.pairs),
+        float(worst),
+        failures,
+        unstable,
+        float(result.read("seconds", scheme=scheme)) / result.pairs,
+        float(result.read("rhs_evals", scheme=scheme)) / result.pairs,
+    )
+
+
+def score_schemes(result: "Result") -> dict[str, Score]:
+    return {scheme: _score(result, scheme) for scheme in result.schemes}

@@ -1,0 +1,76 @@
+#!/usr/bin/env bash
+# Installs what is missing, builds into build/, and puts the Python package into build/venv.
+#
+#   jobs/setup.sh [test] [lint] [bench]     each word adds what that work needs
+#
+# With modules (PETSC_DIR or LOADEDMODULES is set), without apt, or with STIFFBENCH_NO_INSTALL=1, it installs no
+# system package. STIFFBENCH_CMAKE_ARGS go to CMake.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+packages=(g++ make cmake pkg-config python3-venv openmpi-bin libopenmpi-dev libpetsc-real-dev libslepc-real-dev
+  libhdf5-openmpi-dev libopenblas-dev libcli11-dev libtomlplusplus-dev libfmt-dev libhwy-dev libxxhash-dev
+  libcereal-dev libsbml5-dev libxml2-dev)
+wheels=()
+targets=(program stiffbench)
+for purpose in "$@"; do
+  case $purpose in
+  test)
+    packages+=(libgtest-dev libgmock-dev nlohmann-json3-dev git file dpkg-dev iproute2 procps
+      slurmctld slurmd slurm-client slurm-wlm-basic-plugins)
+    # Ubuntu has Chromium only as a snap; the browser test uses it if it is there.
+    grep -qs '^ID=debian' /etc/os-release && packages+=(chromium)
+    wheels+=(pytest xarray h5netcdf playwright)
+    [[ -z ${STIFFBENCH_BIOMODELS:-} ]] || wheels+=(libroadrunner)
+    targets+=(unit_tests)
+    ;;
+  lint)
+    packages+=(clang-format clang-tidy shellcheck libbenchmark-dev libeigen3-dev libsundials-dev)
+    wheels+=('ruff>=0.14,<0.15' 'mypy>=1.18,<1.19')
+    ;;
+  bench)
+    packages+=(libbenchmark-dev libeigen3-dev libsundials-dev)
+    wheels+=(scipy jax mpmath)
+    targets+=(benchmarks)
+    ;;
+  *)
+    echo "usage: jobs/setup.sh [test] [lint] [bench]" >&2
+    exit 2
+    ;;
+  esac
+done
+
+install_packages() {
+  local package missing=() as_root=()
+  for package in "${packages[@]}"; do
+    [[ $(dpkg-query -W -f '<${db:Status-Status}>' "$package" 2>/dev/null) == *'<installed>'* ]] || missing+=("$package")
+  done
+  ((${#missing[@]} > 0)) || return 0
+  if ((EUID != 0)); then
+    if ! command -v sudo >/dev/null; then
+      echo "These packages are missing, and there is no sudo to install them: ${missing[*]}" >&2
+      exit 1
+    fi
+    as_root=(sudo)
+  fi
+  echo "Installing with apt-get: ${missing[*]}"
+  "${as_root[@]}" apt-get update -q
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -q --no-install-recommends "${missing[@]}"
+}
+
+if [[ -z ${PETSC_DIR:-}${LOADEDMODULES:-}${STIFFBENCH_NO_INSTALL:-} ]] && command -v apt-get >/dev/null; then
+  install_packages
+fi
+
+read -ra cmake_args <<<"${STIFFBENCH_CMAKE_ARGS:-}"
+cmake -B build --log-level=WARNING "${cmake_args[@]}"
+cores=$(nproc)
+cmake --build build -j "$((cores < 16 ? cores : 16))" --target "${targets[@]}"
+
+[[ -x build/venv/bin/pip ]] || python3 -m venv build/venv
+stamp=build/venv/installed-$({ cat analysis/pyproject.toml && echo "${wheels[*]}"; } | cksum | cut -d ' ' -f 1)
+if [[ ! -e $stamp ]]; then
+  echo "Installing with pip into build/venv: ./analysis ${wheels[*]}"
+  build/venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ./analysis "${wheels[@]}"
+  touch "$stamp"
+fi

@@ -1,0 +1,86 @@
+"""Running the program as its users do, and comparing its files."""
+
+import os
+import subprocess
+import time
+from pathlib import Path
+
+import h5py
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = ROOT / "build"
+PROGRAM = BUILD / "stiffbench"
+BITS = ("t", "h", "y0", "y_ref", "ref_error", "y", "error", "status", "rhs_evals", "newton_iterations")
+
+AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+# One machine, and nothing but loopback.
+LOCAL = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader", "OMPI_MCA_oob_tcp_if_include": "lo"}
+ENVIRONMENT = os.environ | AS_ROOT | LOCAL | {"OMPI_MCA_odls_base_sigkill_timeout": "0"}
+
+needs_namespaces = pytest.mark.skipif(
+    os.geteuid() != 0 or subprocess.run(["unshare", "-nm", "true"], capture_output=True).returncode != 0,
+    reason="making network and mount namespaces needs root",
+)
+
+
+def command(arguments, ranks=None, program=PROGRAM):
+    launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks else []
+    return [*launcher, str(program), *map(str, arguments)]
+
+
+def run(*arguments, ranks=None, status=0, program=PROGRAM, env=None, **options):
+    done = subprocess.run(
+        command(arguments, ranks, program),
+        env=ENVIRONMENT | (env or {}),
+        capture_output=True,
+        text=True,
+        timeout=600,
+        **options,
+    )
+    assert done.returncode == status, done.stdout[-2000:] + done.stderr[-2000:]
+    return done
+
+
+def start(*arguments, ranks=None):
+    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command(arguments, ranks), env=ENVIRONMENT, **pipes)
+
+
+def messages(done):
+    """The program's own lines among mpirun's."""
+    return [line for line in done.stderr.splitlines() if line.startswith("stiffbench: ")]
+
+
+def wait_until(condition, seconds=120, interval=0.002):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(interval)
+    return value
+
+
+def only_file(folder):
+    (path,) = Path(folder).iterdir()
+    return path
+
+
+def bits(path, names=BITS):
+    with h5py.File(path) as file:
+        return {name: hash(file[name][()].tobytes()) for name in names if name in file}
+
+
+def write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def scalar_model(path, rhs, start=1, end=1, extra=""):
+    return write(path, f'span = [0, {end}]\nequations = "y\' = {rhs}"\ninitial.y = {start}\n{extra}')
+
+
+def table(text):
+    """The columns of solve's CSV, by name."""
+    header, *rows = (line.split(",") for line in text.strip().splitlines())
+    return {name.strip(): [float(row[i]) for row in rows] for i, name in enumerate(header)}

@@ -1,0 +1,74 @@
+"""What is installed works away from the source and build trees."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tarfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from harness import BUILD, ROOT, run
+
+
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_the_example_builds_against_an_installation(tmp_path):
+    call("cmake", "--install", BUILD, "--prefix", tmp_path / "prefix")
+    shutil.copytree(ROOT / "docs" / "example", "example")
+    call("cmake", "-S", "example", "-B", "example/build", f"-DCMAKE_PREFIX_PATH={tmp_path / 'prefix'}")
+    call("cmake", "--build", "example/build")
+    assert str(ROOT) not in call("ldd", "example/build/example", "prefix/bin/stiffbench")
+    run(ranks=2, program=tmp_path / "example/build/example")
+    with h5py.File("results/kaps_n101.h5") as file:
+        end = file["t"][:] + file["h"][:]
+        assert np.abs(file["y_ref"][:] - np.exp(-np.outer(end, [2, 1]))).max() < 1e-11
+        assert file["error"][3].max() < 1e-9 < file["error"][0].max()
+
+
+@pytest.mark.skipif(not shutil.which("dpkg-shlibdeps"), reason="needs Debian's packaging tools")
+def test_the_deb_runs_the_paper(tmp_path):
+    call("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", tmp_path)
+    (package,) = tmp_path.glob("*.deb")
+    assert "libpetsc-real" in call("dpkg-deb", "--field", package, "Depends")
+    call("dpkg-deb", "--extract", package, "root")
+    run("paper", "--store", "errors", program=tmp_path / "root/usr/bin/stiffbench")
+    assert len(os.listdir("results")) == 8
+
+
+def test_the_source_archive_holds_the_source_alone(tmp_path):
+    call("cpack", "--config", BUILD / "CPackSourceConfig.cmake", "-B", tmp_path)
+    with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as archive:
+        names = {name.partition("/")[2] for name in archive.getnames()}
+    assert {"CMakeLists.txt", "src/expr/build.cpp", "src/catalog/models/hires.toml", "jobs/paper.sh"} <= names
+    assert not [name for name in names if name.startswith(("build/", ".git/", "results/"))]
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_the_python_package_installs(tmp_path, origin):
+    shutil.copytree(
+        ROOT / "analysis", "repository/analysis", ignore=shutil.ignore_patterns("*.egg-info", "__pycache__")
+    )
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    if origin == "wheel":
+        call(*pip, "wheel", "--no-deps", "./repository/analysis")
+        source = next(tmp_path.glob("*.whl"))
+    else:
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+        for step in (["init"], ["add", "."], [*identity, "commit", "-m", "Package"]):
+            call("git", *step, cwd="repository")
+        source = f"git+{(tmp_path / 'repository').as_uri()}#subdirectory=analysis"
+    call(*pip, "install", "--no-deps", "--target", "site", source)
+    shutil.rmtree("repository")
+    run("run", "--model", "hires", "--points", 9, "--schemes", "etd1")
+    # -S keeps the checkout's editable copy out of sight.
+    environment = os.environ | {"PYTHONPATH": f"{tmp_path / 'site'}:{sysconfig.get_path('purelib')}"}
+    call(sys.executable, "-S", "site/bin/stiffbench-report", "results", env=environment)
+    assert "border-collapse" in Path("results/report.html").read_text()

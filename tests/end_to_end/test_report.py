@@ -1,0 +1,132 @@
+"""stiffbench-report."""
+
+import csv
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import h5py
+import pytest
+from harness import run, scalar_model, write
+from playwright.sync_api import sync_playwright
+
+
+def report(*arguments, status=0):
+    return run(*arguments, status=status, program=Path(sys.executable).parent / "stiffbench-report")
+
+
+def rows(path):
+    with open(path, encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def answers(folder):
+    return dict(re.findall(r"<dt>(\w+)[^<]*</dt><dd>([^<]*)</dd>", Path(folder, "report.html").read_text()))
+
+
+def check_in_browser(path):
+    """Returns the page's text, after checking that it is whole, quiet and self-contained at two widths."""
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    problems = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
+        page = browser.new_page()
+        page.on("console", lambda message: problems.append(message.text))
+        page.on("pageerror", problems.append)
+        page.on(
+            "request", lambda request: request.url.startswith(("data:", path.as_uri())) or problems.append(request.url)
+        )
+        page.goto(path.as_uri())
+        assert page.evaluate("document.images.length > 0 && [...document.images].every(i => i.naturalWidth > 0)")
+        assert page.evaluate("document.scripts.length") == 0
+        for width in (1300, 390):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+        text = page.text_content("body")
+        browser.close()
+    assert problems == []
+    return text
+
+
+def test_the_papers_report(paper, tmp_path):
+    run("sweep", "--model", "vanderpol", "--schemes", "rkf45,radau5", "--tolerances", "1e-5", "--max-steps", "1e7")
+    run("run", "--model", "hires", "--points", 56, "--phi", "pinv", "--schemes", "paper,printed")
+    assert report("results", paper).stdout.strip() == "results/report.html"
+    claims = rows("results/claims.csv")
+    assert len(claims) == 12 and all(claim["correct"] != "not tested" for claim in claims)
+    assert (claims[10]["correct"], claims[11]["correct"]) == ("holds", "does not hold")
+    assert [claim["number"] for claim in claims if claim["printed"] != "not tested"] == ["1", "7"]
+    assert len(rows("results/summary.csv")) == 9 * 20
+    figures = {path.stem for path in Path("results").glob("*.png")}
+    assert figures == {path.stem for path in Path("results").glob("*.pdf")}
+    assert {f"{path.stem}_error" for path in paper.iterdir()} | {
+        "vanderpol_steps",
+        "hires_solution",
+        "hires_order",
+    } <= figures
+    assert Path("results/report.html").stat().st_size < 10e6
+    assert check_in_browser(tmp_path / "results/report.html").strip().startswith("stiffbench report\nWhich scheme?")
+
+
+def test_other_numbers_give_another_verdict_and_recommendation(paper):
+    shutil.copy(paper / "hires_n56.h5", ".")
+    report("hires_n56.h5")
+    assert rows("claims.csv")[6]["correct"] == "does not hold"
+    assert answers(".")["Most"].startswith("radau5:") and "etd1," not in answers(".")["Unstable"]
+    with h5py.File("hires_n56.h5", "r+") as file:
+        file["error"][0] = 1e-13  # if-euler
+        file["seconds"][0] = 1e-9
+        file["error"][2, 30] = 50  # etd1
+    report(".")
+    assert rows("claims.csv")[6]["correct"] == "holds"
+    assert answers(".")["Most"].startswith("if-euler:") and answers(".")["Cheapest"].startswith("if-euler:")
+    assert "etd1," in answers(".")["Unstable"]
+
+
+def test_text_from_users_stays_text(tmp_path):
+    name, scheme = "=<img src=x onerror=alert(1)>$_{$", "_$x^$<script>"
+    model = scalar_model(
+        tmp_path / "m.toml", "-y^2", extra=f'name = "{name}"\ndescription = "</p><script>alert(1)</script>"'
+    )
+    mine = write(tmp_path / "s.toml", f'name = "{scheme}"\nfamily = "$\\\\bad$"\norder = 1\nformula = "y1 = y + h*f0"')
+    run("run", "--model", model, "--schemes", mine, "--points", "2,9")
+    report("results")
+    assert {(row["model"], row["scheme"]) for row in rows("results/summary.csv")} == {(f"'{name}", scheme)}
+    text = check_in_browser(tmp_path / "results/report.html")
+    assert name in text and scheme in text and "<script>alert(1)</script>" in text
+
+
+def test_many_models_get_a_league_and_fields_get_pictures(tmp_path):
+    run("run", "--model", "hires", "--model", "robertson", "--schemes", "if-euler,rk4,radau5", "--store", "errors")
+    run(
+        "run",
+        "--model",
+        "gray-scott",
+        "--model",
+        "parabolic",
+        "--cells",
+        12,
+        "--schemes",
+        "if-euler,rk4,radau5",
+        "--store",
+        "errors",
+    )
+    Path("results/other_n3.h5.partial").write_bytes(bytes(9))
+    assert "partial" in report("results").stderr
+    league = [row for row in rows("results/league.csv") if row["models"] == "All: 4 models"]
+    assert (league[0]["scheme"], league[0]["wins"]) == ("radau5", "4")
+    assert int(next(row for row in league if row["scheme"] == "rk4")["unstable on"]) >= 1
+    for name in (
+        "gray-scott_solution",
+        "parabolic_solution",
+        "profile_all_error",
+        "profile_all_cost",
+        "profile_all_failures",
+    ):
+        assert Path(f"results/{name}.png").exists()
+
+
+def test_nothing_to_report_is_an_error():
+    assert "no finished result file" in report(".", status=2).stderr

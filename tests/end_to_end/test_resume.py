@@ -1,0 +1,171 @@
+"""Signals, kills, damage, rivals and full disks."""
+
+import os
+import random
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import h5py
+import pytest
+from harness import ENVIRONMENT, PROGRAM, bits, messages, needs_namespaces, only_file, run, start, wait_until
+
+STUDY = "run --model pollution --points 12000 --schemes etd4rk,exprb43,rodas3,radau5".split()
+NAME = "pollution_n12000.h5"
+PARTIAL = Path("results") / f"{NAME}.partial"
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    """The bits of the study, and how long its file was partial."""
+    folder = tmp_path_factory.mktemp("undisturbed")
+    process = start(*STUDY, "--out", folder, ranks=2)
+    wait_until((folder / PARTIAL.name).exists)
+    began = time.monotonic()
+    wait_until((folder / NAME).exists)
+    seconds = time.monotonic() - began
+    process.communicate()
+    return bits(folder / NAME), seconds
+
+
+def rank_ids(process):
+    """The processes that this mpirun started, by rank."""
+    ranks = {}
+    for child in (
+        pid for task in Path(f"/proc/{process.pid}/task").iterdir() for pid in (task / "children").read_text().split()
+    ):
+        variables = dict(item.partition(b"=")[::2] for item in Path(f"/proc/{child}/environ").read_bytes().split(b"\0"))
+        ranks[int(variables[b"OMPI_COMM_WORLD_RANK"])] = int(child)
+    return ranks
+
+
+def has_saved_a_chunk():
+    """Data comes first in the file, and the pairs' index first of all, so nonzero bytes near the start show it."""
+    if not PARTIAL.exists():
+        return False
+    with PARTIAL.open("rb") as file:
+        return len(file.read(20000).replace(b"\0", b"")) > 1000
+
+
+def interrupt(number=signal.SIGUSR1, ranks=None, target=0):
+    process = start(*STUDY, ranks=ranks)
+    wait_until(has_saved_a_chunk)
+    os.kill(rank_ids(process)[target] if ranks else process.pid, number)
+    _, errors = process.communicate(timeout=60)
+    assert process.returncode == 75 and errors.count("stopped early") == 1
+    assert only_file("results") == PARTIAL
+
+
+@pytest.mark.parametrize(
+    ("number", "ranks", "target"), [(signal.SIGUSR1, 3, 0), (signal.SIGTERM, 2, 1), (signal.SIGINT, None, 0)]
+)
+def test_a_signal_saves_and_the_same_command_resumes(undisturbed, number, ranks, target):
+    interrupt(number, ranks, target)
+    assert "resuming" in run(*STUDY, ranks=2 if ranks == 3 else 3).stderr
+    assert bits(only_file("results")) == undisturbed[0]
+
+
+def test_twenty_kills_at_random_moments(undisturbed):
+    expected, seconds = undisturbed
+    generator = random.Random(5)
+    interrupted = resumed = 0
+    while interrupted < 20:
+        process = start(*STUDY, ranks=2)
+        wait_until(PARTIAL.exists)
+        victim = os.pidfd_open(rank_ids(process)[generator.randrange(2)])
+        time.sleep(generator.uniform(0, seconds))
+        if PARTIAL.exists():
+            signal.pidfd_send_signal(victim, signal.SIGKILL)
+        os.close(victim)
+        process.communicate(timeout=60)
+        if PARTIAL.exists():
+            interrupted += 1
+        else:
+            seconds *= 0.9  # it finished first
+        resumed += "resuming" in run(*STUDY, ranks=generator.choice([None, 2, 3])).stderr
+        assert bits(only_file("results")) == expected
+        only_file("results").unlink()
+    assert resumed >= 10
+
+
+def test_a_damaged_chunk_is_computed_again(undisturbed):
+    interrupt()
+    with PARTIAL.open("r+b") as file:
+        file.write(b"\xff" * 5000)
+    assert "damaged" in run(*STUDY).stderr
+    assert bits(only_file("results")) == undisturbed[0]
+
+
+def test_a_foreign_or_cut_partial_file_is_never_mixed_in(undisturbed):
+    interrupt()
+    before = PARTIAL.read_bytes()
+    assert "different study" in run(*STUDY, "--set", "k1=0.3", status=2).stderr
+    assert PARTIAL.read_bytes() == before
+    PARTIAL.write_bytes(before[: len(before) // 2])
+    assert "damaged" in run(*STUDY, status=2).stderr
+    run(*STUDY, "--force")
+    assert bits(only_file("results")) == undisturbed[0]
+
+
+def test_a_second_run_is_refused_but_a_neighbour_is_not(undisturbed):
+    first = start(*STUDY)
+    wait_until(has_saved_a_chunk)
+    first.send_signal(signal.SIGSTOP)
+    try:
+        (message,) = messages(run(*STUDY, "--force", ranks=2, status=1))
+        assert "another run is writing" in message
+        run("run", "--model", "hires", "--points", 5)
+        run(*STUDY, status=1)
+    finally:
+        first.send_signal(signal.SIGCONT)
+        first.communicate(timeout=60)
+    assert first.returncode == 0
+    assert bits(f"results/{NAME}") == undisturbed[0]
+    assert sorted(os.listdir("results")) == ["hires_n5.h5", NAME]
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_sweep_resumes(number):
+    sweep = "sweep --model robertson --schemes rk4,rkf45,dopri5,radau5 --max-steps 300000".split()
+    partial = Path("results/robertson_sweep.h5.partial")
+    process = start(*sweep)
+    wait_until(lambda: partial.exists() and len(partial.read_bytes().replace(b"\0", b"")) > 5000)
+    process.send_signal(number)
+    process.communicate(timeout=60)
+    assert process.returncode == (75 if number == signal.SIGTERM else -number)
+    assert "resuming" in run(*sweep, ranks=2).stderr
+    run(*sweep, "--out", "whole", ranks=2)
+    names = ("error", "status", "steps", "y_ref", "trace")
+    assert bits(only_file("results"), names) == bits(only_file("whole"), names)
+
+
+@needs_namespaces
+def test_a_full_disk_is_an_error_and_the_file_resumes(undisturbed):
+    interrupt()
+    # The partial file arrives on a small disk with holes where its data is missing, so that there is no room for them.
+    script = f"""
+        mkdir disk && mount -t tmpfs -o size=9m none disk && cp --sparse=always {PARTIAL} disk
+        {PROGRAM} {" ".join(STUDY)} --out disk && exit 9
+        mount -o remount,size=64m disk
+        {PROGRAM} {" ".join(STUDY)} --out disk && cp disk/{NAME} ."""
+    done = subprocess.run(["unshare", "-m", "bash", "-c", script], env=ENVIRONMENT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "disk space" in done.stderr and "resuming" in done.stderr
+    assert bits(NAME) == undisturbed[0]
+
+
+def test_a_write_that_fails_midway_resumes(undisturbed):
+    process = start(*STUDY, ranks=2)
+    wait_until(has_saved_a_chunk)
+    subprocess.run(["prlimit", "--pid", str(rank_ids(process)[0]), "--fsize=1000"], check=True)
+    _, errors = process.communicate(timeout=60)
+    assert process.returncode == 1 and errors.count("free some disk space") == 1
+    assert "resuming" in run(*STUDY).stderr
+    assert bits(only_file("results")) == undisturbed[0]
+
+
+def test_every_rank_does_a_share():
+    run(*STUDY, ranks=3)
+    with h5py.File(only_file("results")) as file:
+        assert file["busy_seconds"].shape == (3,) and (file["busy_seconds"][:] > 0).all()

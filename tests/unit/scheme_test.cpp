@@ -1,0 +1,127 @@
+#include "helpers.hpp"
+#include "integrate/order.hpp"
+
+namespace stiffbench::test {
+namespace {
+
+using testing::HasSubstr;
+
+Scheme formula(const std::string& text) {
+  return load_scheme({"scheme.toml", "order = 1\nformula = '''\n" + text + "'''"});
+}
+
+Scheme tableau(const std::string& text) {
+  return load_scheme({"scheme.toml", "order = 1\n" + text});
+}
+
+TEST(Scheme, EveryBuiltInHasItsOrder) {
+  // The 28 verified at 60 digits, and the three classical ones at their published orders.
+  const std::map<int, std::vector<std::string>> orders{
+      {0, {"etd-rdp-printed", "essprk-plus-printed"}},
+      {1, {"if-euler", "backward-euler"}},
+      {2, {"if2rk", "etd1", "etd2rk", "rkmk2e", "etd-rdp", "epi2", "trapezoid", "epirk3-printed"}},
+      {3, {"epirk3", "essprk", "essprk-plus", "radau3", "exprb32", "rodas3"}},
+      {4,
+       {"etd4rk", "etd1-rk4", "rk4", "krogstad4", "hochbruck-ostermann4", "exprb42", "exprb43", "epirk4s3a",
+        "rkf45", "rodas4"}},
+      {5, {"radau5", "exprb53s3", "dopri5"}}};
+  std::size_t count = 0;
+  for (const auto& [order, names] : orders) {
+    for (const std::string& name : names) {
+      const Scheme& scheme = built_in_scheme(name);
+      const SchemeMeasurements measured = measure_scheme(scheme);
+      EXPECT_EQ(scheme.order, order) << name;
+      EXPECT_EQ(scheme.order_t, name == "etd1" ? 1 : order) << name;
+      EXPECT_NEAR(measured.order, order, 0.15) << name;
+      EXPECT_NEAR(measured.order_with_time, scheme.order_t, 0.15) << name;
+      ++count;
+    }
+  }
+  EXPECT_EQ(count, scheme_names("all").size());
+  EXPECT_EQ(scheme_names("paper").size(), 17);
+  EXPECT_EQ(scheme_names("printed").size(), 3);
+  EXPECT_EQ(scheme_names("modern").size(), 8);
+}
+
+TEST(Scheme, AFrozenJacobianCostsRosenbrockSchemesTheirOrder) {
+  EXPECT_NEAR(measure_scheme(built_in_scheme("etd1")).order_frozen, 1, 0.15);
+  EXPECT_NEAR(measure_scheme(built_in_scheme("exprb43")).order_frozen, 2, 0.15);
+  EXPECT_NEAR(measure_scheme(built_in_scheme("etd4rk")).order_frozen, 4, 0.15);
+}
+
+TEST(Scheme, AnyTableauRuns) {
+  struct Case {
+    std::string text;
+    double order, growth;
+  };
+  const std::vector<Case> cases{
+      {"A = [[1/4, 1/4 - sqrt(3)/6], [1/4 + sqrt(3)/6, 1/4]]\nb = [1/2, 1/2]", 4, 1},       // Gauss
+      {"A = [[0, 0, 0], [5/24, 1/3, -1/24], [1/6, 2/3, 1/6]]\nb = [1/6, 2/3, 1/6]", 4, 1},  // Lobatto IIIA
+      {"A = [[1/6, -1/6, 0], [1/6, 1/3, 0], [1/6, 5/6, 0]]\nb = [1/6, 2/3, 1/6]", 4, 1},    // Lobatto IIIB
+      {"A = [[1 - sqrt(1/2)], [sqrt(1/2), 1 - sqrt(1/2)]]\nb = [sqrt(1/2), 1 - sqrt(1/2)]", 2, 0},  // SDIRK
+      {"A = [[(5 - 3*sqrt(2))/4, (7 - 5*sqrt(2))/4], [(1 + sqrt(2))/4, (3 - sqrt(2))/4]]\nb = [(1 + "
+       "sqrt(2))/4, (3 - sqrt(2))/4]",
+       2, 0},  // defective
+      {"A = [[1/2]]\nb = [1]", 2, -1}};
+  for (const Case& each : cases) {
+    for (const Kind kind : {Kind::simd, Kind::dense, Kind::krylov}) {
+      const SchemeMeasurements measured = measure_scheme(tableau(each.text), {.kind = kind});
+      EXPECT_NEAR(measured.order_with_time, each.order, 0.15) << each.text;
+      EXPECT_NEAR(measured.growth.back().second, each.growth, 1e-5) << each.text;
+    }
+  }
+}
+
+TEST(Formula, MeansWhatItSaysOnAScalar) {
+  const Model model = model_from("span = [0, 1]\nequations = \"y' = -3*y\"\ninitial.y = 1");
+  const double z = -4.5;
+  const double e = std::exp(z);
+  const std::vector<std::pair<std::string, double>> cases{
+      {"y1 = (I + Z + Z^2/2)*y", 1 + z + z * z / 2},
+      {"y1 = inv(2*I - Z)*(2 + Z)*y", (2 + z) / (2 - z)},
+      {"y1 = E*E*y\nE = exp(Z/2)", e},
+      {"y1 = (phi1(Z) - 2*phi2(Z))*y", (e - 1) / z - 2 * (e - 1 - z) / (z * z)},
+      {"y1 = phi6(Z)*Z^6*y",
+       e - (1 + z + z * z / 2 + std::pow(z, 3) / 6 + std::pow(z, 4) / 24 + std::pow(z, 5) / 120)},
+      {"y1 = Z*y/h + phi2(0*Z)*y*sqrt(4)", -2},
+      {"y1 = (I - Z)^-2*y + N0 + h*ft", 1 / ((1 - z) * (1 - z))}};
+  for (const auto& [text, expected] : cases) {
+    for (const Kind kind : {Kind::simd, Kind::dense, Kind::krylov}) {
+      const Step step =
+          take_step(*make_backend(model, {.kind = kind}, true), formula(text), 0, 1.5, model.initial);
+      EXPECT_NEAR(step.y[0], expected, kind == Kind::krylov ? 1e-9 : 1e-13) << text;
+    }
+  }
+}
+
+TEST(Formula, MergesASumOfPhiFunctionsIntoOneAction) {
+  const Plan plan = formula("y1 = exp(Z)*y + h*phi1(Z)*N0 + h^2*phi2(Z)*ft").plan;
+  EXPECT_EQ(std::ranges::count(plan.operations, Operation::Kind::phi, &Operation::kind), 1);
+  EXPECT_EQ(std::ranges::count(built_in_scheme("dopri5").plan.pruned(false).operations, Operation::Kind::rhs,
+                               &Operation::kind),
+            6);
+}
+
+TEST(Formula, MistakesGetAPlaceAndAFix) {
+  const std::vector<std::pair<std::string, std::string>> cases{
+      {"y1 = y*f0", "scheme.toml:3:7: cannot multiply a vector times a vector"},
+      {"y1 = y + h*phi1(Z)", "cannot add a vector and a matrix"},
+      {"y1 = y + h*phi1(Z)*fo", "scheme.toml:3:20: unknown name 'fo'; did you mean 'f0'?"},
+      {"a = y", "must define the new state"},
+      {"y1 = y + h*f(1, y1)", "an implicit scheme needs a tableau"},
+      {"y1 = exp(h*Z)*y", "Z holds the h already"},
+      {"y1 = phi7(Z)*y", "phi1 to phi6"},
+      {"y1 = y/Z", "cannot divide by a matrix"},
+      {"y1 = inv(Z)*y", "must be I - g*Z"},
+      {"y1 = f(y)", "write f(c, u)"},
+      {"y1 = h", "y1 must be a vector"},
+      {"y1 = y\ny1 = y", "defined twice"},
+      {"y1 = ((I + Z)^32)^32*y", "at most"}};
+  for (const auto& each : cases) EXPECT_THAT(refusal([&] { formula(each.first); }), HasSubstr(each.second));
+  EXPECT_THAT(refusal([] { tableau("A = [[0, 0], [1]]\nb = [1, 0]"); }),
+              HasSubstr("row 2 of A has 1 entries, and needs 2"));
+  EXPECT_THAT(refusal([] { tableau("A = [[1]]\nb = [1, 0]"); }), HasSubstr("b has 2 weights"));
+}
+
+}  // namespace
+}  // namespace stiffbench::test

@@ -17,7 +17,7 @@ from ._page import Answer, Part, Section
 from ._reader import Result, Sweep
 from ._scores import RULE, SUMMARY_COLUMNS, Score
 from ._study import Case, Grid
-from ._table import Table
+from ._table import Cell, Table
 
 # With more cases than these, each gets only its main figures, and then only its tables.
 MOST_IN_FULL = 6
@@ -36,7 +36,7 @@ def _duration(seconds: float) -> str:
 
 def _describe(score: Score | None, otherwise: str) -> str:
     return (
-        f"{score.name}: relative error up to {score.worst:.1e}, {_duration(score.seconds)} a step"
+        f"{score.name}: {_duration(score.seconds)} a step,\nrelative error up to {score.worst:.1e}"
         if score
         else otherwise
     )
@@ -65,7 +65,7 @@ def _sweep_answer(title: str, file: Sweep, target: float) -> Answer:
             return "none; try other tolerances or a larger --max-steps"
         i, j = np.unravel_index(np.where(allowed, by, np.inf).argmin(), by.shape)
         run = f"{file.schemes[i]} at rtol {file.read('tolerance')[j]:.0e}"
-        return f"{run}: relative error {error[i, j]:.1e} in {_duration(seconds[i, j])}"
+        return f"{run}: {_duration(seconds[i, j])},\nrelative error {error[i, j]:.1e}"
 
     findings = {
         "Most accurate": best(status == 0, error),
@@ -124,7 +124,7 @@ class _Writer:
     def case(self, case: Case, *, figures: bool, in_full: bool) -> Section:
         description = str(case.grids[0].result.attrs.get("description", ""))
         findings = [_findings(grid, self.target) for grid in case.grids]
-        rows = [(grid.result.points, *found.values()) for grid, found in zip(case.grids, findings, strict=True)]
+        rows: list[list[Cell]] = [[grid.result.points, *found.values()] for grid, found in zip(case.grids, findings, strict=True)]
         parts: list[Part] = [*filter(None, [description]), Table(("Points", *findings[0]), rows)]
         parts += self.solution(case) if in_full else []
         for grid in case.grids:

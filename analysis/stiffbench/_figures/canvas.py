@@ -47,7 +47,7 @@ def page(
     columns: int = 2,
     height: float | None = None,
     left: float = 0.75,
-    right: float = 1.85,
+    right: float = 1.7,
     top: float = 0.35,
     bottom: float = 0.5,
     margin: float = 0,
@@ -127,7 +127,10 @@ def error_panels(
         if len(crosses):
             rows[axes] += 1
             axes.plot(crosses, np.full(len(crosses), top + rows[axes] * row_height), "x", color=look["color"])
-        return axes.plot(curve.x, np.clip(curve.y, bottom, top), **look)[0], curve.label or name
+        # A line may run up to the top edge, but not along it.
+        beyond = np.pad(off_scale, 1, constant_values=True)
+        y = np.where(beyond[:-2] & off_scale & beyond[2:], np.nan, np.clip(curve.y, bottom, top))
+        return axes.plot(curve.x, y, **look)[0], curve.label or name
 
     sparse = max(len(curve.x) for curve in curves.values()) < 10
     figure, axes = by_family(title, styles, list(curves), draw, markers=markers or sparse, extra=extra)

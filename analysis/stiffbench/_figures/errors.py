@@ -14,7 +14,7 @@ from .._study import Case, Grid
 from .canvas import Curve, decades, error_panels, log, page, span_of
 from .style import Styles, shorten
 
-BINS = 300
+BINS = 1600
 
 
 class TimeAxis:
@@ -32,7 +32,7 @@ class TimeAxis:
         """The largest value in each run of pairs; and where there are infinite ones, those too."""
         pairs = self.result.pairs
         finite, values = _blocks.peaks(lambda part: np.where(np.isinf(x := series(part)), np.nan, x), pairs, BINS)
-        failed, flags = _blocks.peaks(lambda part: np.isinf(series(part)).astype(float), pairs, BINS // 5)
+        failed, flags = _blocks.peaks(lambda part: np.isinf(series(part)).astype(float), pairs, 80)
         return Curve(self.at(finite), log(values), self.at(failed[flags > 0]))
 
     def label(self, axes: Axes) -> None:
@@ -87,7 +87,7 @@ def against_stiffness(title: str, grid: Grid, styles: Styles) -> Figure:
 
 def observed_order(case: Case, scheme: str) -> float:
     """From the two finest grids on which the median error is clear of the reference's floor; NaN without two."""
-    usable = [g for g in case.grids if scheme in g.scores and 10 * g.median_floor < g.scores[scheme].median < np.inf]
+    usable = [g for g in case.grids if scheme in g.scores and 3 * g.median_floor < g.scores[scheme].median < np.inf]
     if len(usable) < 2 or not 0 < usable[-1].median_step < usable[-2].median_step:
         return np.nan
     coarse, fine = (log([grid.scores[scheme].median, grid.median_step]) for grid in usable[-2:])

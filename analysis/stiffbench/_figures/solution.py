@@ -28,8 +28,8 @@ def states(title: str, result: Result) -> Figure:
         def series(part: slice, name: str = name) -> _blocks.Floats:
             return result.read("y0", state=name, pairs=part)
 
-        highs, _ = _blocks.peaks(series, result.pairs, 2 * BINS)
-        lows, _ = _blocks.peaks(lambda part: -series(part), result.pairs, 2 * BINS)
+        highs, _ = _blocks.peaks(series, result.pairs, BINS)
+        lows, _ = _blocks.peaks(lambda part: -series(part), result.pairs, BINS)
         places = np.union1d(highs, lows)
         values = _blocks.take(series, result.pairs, places)
         panel.plot(time.at(places), values, color=COLOURS[0], marker="o" if result.pairs < 10 else "")

@@ -1,0 +1,132 @@
+// krylov/<unknowns>/<norm>/<who>: phi1(Z) f0 to 1e-8 on the Brusselator, by us and by plain SLEPc MFN.
+#include <slepcmfn.h>
+
+#include <cmath>
+#include <map>
+
+#include "backend/krylov/augmented.hpp"
+#include "backend/stepper.hpp"
+#include "benchmarks.hpp"
+#include "catalog/catalog.hpp"
+#include "model/model_file.hpp"
+#include "support/clock.hpp"
+#include "support/error.hpp"
+
+namespace stiffbench::bench {
+namespace {
+
+constexpr double tolerance = 1e-8;
+constexpr double step = 0.1;
+constexpr double cut_off_seconds = 20;
+
+/// The diffusion sets the norm. A longer step would do it too, but the reaction would then overflow.
+struct Action {
+  Model model;
+  Array jacobian;
+  Array v;
+  Array exact;
+
+  Action(std::size_t cells, double norm)
+      : model(load_model(find_model("brusselator"), {.parameters = {{"alpha", norm / step / static_cast<double>(8 * cells * cells)}}, .cells = {cells}})),
+        v(model.size()),
+        exact(model.size()) {
+    const auto backend = make_backend(model, {.kind = BackendOptions::Kind::krylov}, false);
+    jacobian = initial_jacobian(*backend);
+    backend->make_evaluator()->rhs({model.span.data(), 1}, model.initial, v);
+    apply(*backend, exact);
+  }
+
+  /// From nothing: the matrices, the ordering and any factorisation are part of the time.
+  void apply(Backend& backend, Out out) const {
+    const auto phi = backend.make_phi({{1, 1, 1}});
+    Costs costs;
+    phi->prepare({&step, 1}, jacobian);
+    phi->apply(0, std::array<const double*, 2>{nullptr, v.data()}, out, costs);
+  }
+
+  void report(benchmark::State& state, Array result) const {
+    std::ranges::transform(result, exact, result.begin(), std::minus<>());
+    const double error = two_norm(result) / two_norm(exact);
+    state.counters["error"] = std::isnan(error) ? 1 : error;
+    state.counters["result_norm"] = two_norm(exact);
+    state.SetItemsProcessed(state.iterations());
+  }
+};
+
+const Action& action_of(std::size_t cells, double norm) {
+  static std::map<std::pair<std::size_t, double>, Action> made;
+  return made.try_emplace({cells, norm}, cells, norm).first->second;
+}
+
+void time_ours(benchmark::State& state, const Action& action, BackendOptions::Krylov method) {
+  const auto backend = make_backend(action.model, {.kind = BackendOptions::Kind::krylov, .krylov = method, .krylov_tolerance = tolerance}, false);
+  Array out(action.v.size());
+  for ([[maybe_unused]] auto iteration : state) action.apply(*backend, out);
+  action.report(state, out);
+}
+
+PetscErrorCode cut_off(MFN /*mfn*/, PetscInt /*iteration*/, PetscReal /*estimate*/, void* clock) {
+  return static_cast<Stopwatch*>(clock)->seconds() > cut_off_seconds ? PETSC_ERR_USER : 0;
+}
+
+/// The exponential of [Z v; 0 0], or with `phi`, SLEPc's phi1 of Z itself. Assembly is not counted.
+void time_plain(benchmark::State& state, const Action& action, const char* solver, PetscInt basis, bool phi) {
+  const std::size_t n = action.v.size();
+  const double scale = two_norm(action.exact);  // the best that a user could choose
+  Pattern pattern;
+  Array values;
+  for (std::size_t i = 0; i < n; ++i) {
+    for (std::size_t k = action.model.pattern.row_start[i]; k < action.model.pattern.row_start[i + 1]; ++k) {
+      pattern.column.push_back(action.model.pattern.column[k]);
+      values.push_back(step * action.jacobian[k]);
+    }
+    if (!phi) pattern.column.push_back(static_cast<std::uint32_t>(n));
+    if (!phi) values.push_back(action.v[i] / scale);
+    pattern.end_row();
+  }
+  if (!phi) pattern.end_row();
+  const MatHandle matrix = make_aij(pattern);
+  set_values(matrix, values);
+  Array start = phi ? action.v : Array(n + 1);
+  if (!phi) start[n] = 1;
+  Array out(start.size());
+  for ([[maybe_unused]] auto iteration : state) {
+    Stopwatch clock;
+    Handle<MFN, MFNDestroy> mfn;
+    FN function = nullptr;
+    CHECK_PETSC(MFNCreate(PETSC_COMM_SELF, mfn.out()));
+    CHECK_PETSC(MFNSetOperator(mfn, matrix));
+    CHECK_PETSC(MFNSetType(mfn, solver));
+    CHECK_PETSC(MFNGetFN(mfn, &function));
+    CHECK_PETSC(FNSetType(function, phi ? FNPHI : FNEXP));
+    CHECK_PETSC(MFNSetDimensions(mfn, basis));
+    CHECK_PETSC(MFNSetTolerances(mfn, tolerance, 10000));
+    CHECK_PETSC(MFNMonitorSet(mfn, cut_off, &clock, nullptr));
+    if (MFNSolve(mfn, wrap(start), wrap(out)) != 0) std::ranges::fill(out, 0.0);
+  }
+  out.resize(n);
+  for (double& value : out) value *= phi ? 1 : scale;
+  action.report(state, out);
+}
+
+}  // namespace
+
+void add_krylov_benchmarks() {
+  for (const std::size_t cells : {71, 224}) {
+    for (const double norm : {1e1, 1e3, 1e5}) {
+      const std::string prefix = fmt::format("krylov/{}/{}/", cells, norm);
+      add(prefix + "ours", [=](benchmark::State& state) { time_ours(state, action_of(cells, norm), BackendOptions::Krylov::automatic); });
+      add(prefix + "shift-invert", [=](benchmark::State& state) { time_ours(state, action_of(cells, norm), BackendOptions::Krylov::shift_invert); });
+      for (const PetscInt basis : {10, 30}) {
+        const auto add_plain = [&](const std::string& who, const char* solver, bool phi) {
+          add(fmt::format("{}mfn-{}-{}", prefix, who, basis), [=](benchmark::State& state) { time_plain(state, action_of(cells, norm), solver, basis, phi); });
+        };
+        add_plain("exp", MFNKRYLOV, false);
+        add_plain("phi", MFNKRYLOV, true);
+        add_plain("expokit", MFNEXPOKIT, false);
+      }
+    }
+  }
+}
+
+}  // namespace stiffbench::bench

@@ -1,0 +1,169 @@
+// steps/<model>/<scheme>/<who>: steps per second on the pairs of one grid, for each back end and for Eigen.
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include "backend/stepper.hpp"
+#include "benchmarks.hpp"
+#include "catalog/catalog.hpp"
+#include "integrate/grid.hpp"
+#include "integrate/reference.hpp"
+#include "model/model_file.hpp"
+#include "peers.hpp"
+#include "support/error.hpp"
+
+namespace stiffbench::bench {
+namespace {
+
+using Kind = BackendOptions::Kind;
+
+struct Problem {
+  std::string label;
+  std::string model;
+  Overrides overrides;
+  std::uint64_t points;
+  enum class Peer { none, hand_coded, dynamic } peer;
+};
+
+struct Workload {
+  Model model;
+  peers::Pairs pairs;
+
+  explicit Workload(const Problem& problem) : model(load_model(find_model(problem.model), problem.overrides)) {
+    const Grid grid = Grid::with_points(std::make_shared<const std::vector<double>>(base_grid(model)), problem.points);
+    std::vector<double> times;
+    for (std::size_t i = 0; i <= grid.pairs(); ++i) times.push_back(grid.time(i));
+    pairs.t.assign(times.begin(), times.end() - 1);
+    for (std::size_t i = 0; i < grid.pairs(); ++i) pairs.h.push_back(times[i + 1] - times[i]);
+    pairs.y = find_reference(model, *make_flow(model, true), Stretch(times, 8, survey(model))).y0;
+  }
+};
+
+const Workload& workload_of(const Problem& problem) {
+  static std::map<std::string, Workload> made;
+  return made.try_emplace(problem.label, problem).first->second;
+}
+
+/// Every `stride`-th pair by lanes, as a chunk holds them, and a stepper for them.
+class Ours {
+ public:
+  Ours(const Workload& work, const std::string& scheme, const BackendOptions& options, std::size_t stride)
+      : backend_(make_backend(work.model, options, true)),
+        stepper_(make_stepper(*backend_, load_scheme(find_schemes({scheme})[0]))),
+        n_(work.model.size()),
+        width_(backend_->width()),
+        count_(divide_up(work.pairs.h.size(), stride)),
+        t_(divide_up(count_, width_) * width_),
+        h_(t_.size()),
+        y_(t_.size() * n_),
+        y1_(y_.size()) {
+    for (std::size_t i = 0; i < count_; ++i) {
+      t_[i] = work.pairs.t[i * stride];
+      h_[i] = work.pairs.h[i * stride];
+      for (std::size_t k = 0; k < n_; ++k) y_[place(i, k)] = work.pairs.y[i * stride * n_ + k];
+    }
+  }
+
+  void run() {
+    std::array<Status, batch_width> status{};
+    for (std::size_t b = 0; b * width_ < count_; ++b) {
+      const Batch batch{block(t_, b, width_), block(h_, b, width_), block(y_, b, n_ * width_), std::min(width_, count_ - b * width_)};
+      stepper_->step(batch, block(y1_, b, n_ * width_), std::span(status).first(batch.count));
+    }
+  }
+  [[nodiscard]] std::size_t count() const { return count_; }
+  [[nodiscard]] double result(std::size_t pair, std::size_t state) const { return y1_[place(pair, state)]; }
+
+ private:
+  [[nodiscard]] std::size_t place(std::size_t pair, std::size_t state) const { return (pair / width_ * n_ + state) * width_ + pair % width_; }
+
+  std::unique_ptr<Backend> backend_;
+  std::unique_ptr<Stepper> stepper_;
+  std::size_t n_, width_, count_;
+  Array t_, h_, y_, y1_;
+};
+
+void time_ours(benchmark::State& state, const Problem& problem, const std::string& scheme, const BackendOptions& options) {
+  const Workload& work = workload_of(problem);
+  Ours ours(work, scheme, options, options.kind == Kind::simd ? 1 : divide_up(work.pairs.h.size(), 128));
+  ours.run();
+  for ([[maybe_unused]] auto iteration : state) ours.run();
+  state.SetItemsProcessed(state.iterations() * static_cast<std::int64_t>(ours.count()));
+  state.counters["states"] = static_cast<double>(work.model.size());
+  state.SetLabel(backend_names[static_cast<std::size_t>(choose_backend(work.model, {}))]);
+}
+
+/// An imported model has no hand-coded functions, so the peer borrows our tape for f and the Jacobian.
+peers::Functions borrowed_functions(const Model& model) {
+  const std::shared_ptr<Evaluator> evaluator = model.make_evaluator(kernels_for(chosen_instruction_set(), 1));
+  const std::size_t n = model.size();
+  const In t(model.span.data(), 1);
+  return {n, [=](const double* y, double* f) { evaluator->rhs(t, {y, n}, {f, n}); },
+          [=, &model, values = Array(model.pattern.nonzeros())](const double* y, double* l) mutable {
+            evaluator->jacobian(t, {y, n}, values);
+            model.pattern.for_each([&](std::size_t i, std::size_t j, std::size_t k) { l[i + n * j] = values[k]; });
+          }};
+}
+
+void time_eigen(benchmark::State& state, const Problem& problem, const std::string& scheme) {
+  const Workload& work = workload_of(problem);
+  const peers::Steps steps = problem.peer == Problem::Peer::hand_coded ? peers::eigen_steps(problem.model, scheme)
+                                                                       : peers::eigen_steps(borrowed_functions(work.model), scheme);
+  std::vector<double> y1(work.pairs.y.size());
+  for ([[maybe_unused]] auto iteration : state) steps(work.pairs, y1);
+  state.SetItemsProcessed(state.iterations() * static_cast<std::int64_t>(work.pairs.h.size()));
+
+  Ours ours(work, scheme, {.kind = Kind::simd}, 1);
+  ours.run();
+  const std::size_t n = work.model.size();
+  double deviation = 0;  // the largest, against each pair's largest state
+  for (std::size_t i = 0; i < ours.count(); ++i) {
+    const double size = std::abs(std::ranges::max(block(work.pairs.y, i, n), {}, [](double x) { return std::abs(x); }));
+    for (std::size_t k = 0; k < n; ++k) {
+      const double gap = std::abs(y1[i * n + k] - ours.result(i, k)) / size;
+      deviation = std::isnan(gap) ? 1 : std::max(deviation, gap);
+    }
+  }
+  state.counters["deviation"] = deviation;
+}
+
+std::vector<Problem> problems() {
+  using Peer = Problem::Peer;
+  std::vector<Problem> list{{"vanderpol", "vanderpol", {}, 24849, Peer::hand_coded}, {"hires", "hires", {}, 54785, Peer::hand_coded},
+                            {"robertson", "robertson", {}, 21009, Peer::hand_coded}, {"pollution", "pollution", {}, 2049, Peer::hand_coded}};
+  const char* folder = std::getenv("STIFFBENCH_BIOMODELS");
+  for (const std::string& path : models_in_folder(folder != nullptr ? folder : "").value_or(std::vector<std::string>{})) {
+    const Problem problem{std::filesystem::path(path).stem(), path, {.span = {{0, 100}}}, 513, Peer::dynamic};
+    try {
+      const Model model = load_model(find_model(path), problem.overrides);
+      if (model.size() >= 20 && model.size() <= 60 && model.autonomous) list.push_back(problem);
+    } catch (const InputError&) {
+      continue;  // not an ordinary differential equation
+    }
+  }
+  // For the crossovers of --backend auto: sparse Jacobians of growing size.
+  for (const std::size_t cells : {4, 6, 7, 8, 9, 10, 12}) {
+    list.push_back({fmt::format("ladder{}", 2 * cells * cells), "brusselator", {.parameters = {{"alpha", 2}}, .cells = {cells}}, 33, Peer::none});
+  }
+  return list;
+}
+
+}  // namespace
+
+void add_step_benchmarks() {
+  for (const Problem& problem : problems()) {
+    for (const std::string scheme : {"if-euler", "etd1", "etd4rk", "radau5"}) {
+      const std::string prefix = fmt::format("steps/{}/{}/", problem.label, scheme);
+      const auto add_ours = [&](const std::string& who, BackendOptions options) {
+        add(prefix + who, [=](benchmark::State& state) { time_ours(state, problem, scheme, options); });
+      };
+      add_ours("simd", {.kind = Kind::simd});
+      if (chosen_instruction_set() == InstructionSet::avx512) add_ours("avx2", {.kind = Kind::simd, .set = InstructionSet::avx2});
+      add_ours("dense", {.kind = Kind::dense});
+      add_ours("krylov", {.kind = Kind::krylov});
+      if (problem.peer != Problem::Peer::none) add(prefix + "eigen", [=](benchmark::State& state) { time_eigen(state, problem, scheme); });
+    }
+  }
+}
+
+}  // namespace stiffbench::bench

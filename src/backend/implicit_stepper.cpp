@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "backend/full_newton.hpp"
 #include "backend/stage_system.hpp"
@@ -93,11 +94,12 @@ class ImplicitStepper final : public Stepper {
     StageSystem& system = *stages.system;
     system.factor(batch.h, jacobian_);
     costs.factorizations += system.system_count() * batch.count;
-    system.start(batch.y);
-    std::array<bool, batch_width> converged{};
-    system.converge(batch, known, converged, costs);
+    system.start();
+    const In converged = system.converge(batch, known, costs);
+    if (std::reduce(converged.begin(), converged.end()) == static_cast<double>(converged.size())) return;
     for (std::size_t lane = 0; lane < batch.count; ++lane) {
-      if (!converged[lane] && status[lane] == Status::ok) status[lane] = rescue(stages, batch, known, lane);
+      if (converged[lane] == 0 && status[lane] == Status::ok)
+        status[lane] = rescue(stages, batch, known, lane);
     }
   }
 

@@ -19,6 +19,8 @@ class PlanStepper final : public Stepper {
     if (!arguments.empty()) phi_ = backend.make_phi(std::move(arguments));
     result_ = vectors_[plan.result];
     if (plan.error) error_ = vectors_[*plan.error];
+    writes_result_ =
+        plan.result > 0 && plan.result + 1 == plan.operations.size() && plan.error != plan.result;
 
     const bool uses_l =
         phi_ || !systems_.empty() || std::ranges::count(tasks_, Kind::multiply, &Task::kind) > 0;
@@ -27,7 +29,8 @@ class PlanStepper final : public Stepper {
   }
 
   void step(const Batch& batch, Out y1, std::span<Status> status) override {
-    std::ranges::copy(batch.y, vectors_[0].begin());
+    for (const double** reader : readers_of_y_) *reader = batch.y.data();
+    if (writes_result_) tasks_.back().out = y1;
     for (auto& [power, values] : powers_) raise(batch.h, power, values);
     if (linearise_) evaluator_->jacobian(batch.t, batch.y, jacobian_);
     if (phi_) phi_->prepare(batch.h, jacobian_);
@@ -36,7 +39,7 @@ class PlanStepper final : public Stepper {
 
     for (const Task& task : tasks_) execute(task, batch);
 
-    std::ranges::copy(result_, y1.begin());
+    if (!writes_result_) std::ranges::copy(result_.empty() ? batch.y : result_, y1.begin());
     std::ranges::fill(status, Status::ok);
     if (phi_) phi_->report(status);
     for (const auto& [g, system] : systems_) system->report(status);
@@ -67,7 +70,8 @@ class PlanStepper final : public Stepper {
     }
     last_use[plan.result] = last_use[plan.error.value_or(plan.result)] = count;
     std::vector<std::size_t> busy_until;
-    for (std::size_t i = 0; i < count; ++i) {
+    vectors_.emplace_back();  // y is read where the caller has it
+    for (std::size_t i = 1; i < count; ++i) {
       const auto slot = static_cast<std::size_t>(
           std::ranges::find_if(busy_until, [&](auto until) { return until < i; }) - busy_until.begin());
       if (slot == storage_.size()) {
@@ -87,6 +91,12 @@ class PlanStepper final : public Stepper {
       const double* factor =
           term.power == 0 ? nullptr : powers_.try_emplace(term.power, backend_.width()).first->second.data();
       task.terms.push_back({vectors_[term.vector].data(), term.coefficient, factor});
+    }
+    for (std::size_t i = 0; i < task.inputs.size(); ++i) {
+      if (operation.inputs[i] == VectorId{0}) readers_of_y_.push_back(&task.inputs[i]);
+    }
+    for (std::size_t i = 0; i < task.terms.size(); ++i) {
+      if (operation.terms[i].vector == 0) readers_of_y_.push_back(&task.terms[i].vector);
     }
     if (operation.kind == Kind::solve) {
       auto& system = systems_[operation.number];
@@ -133,6 +143,7 @@ class PlanStepper final : public Stepper {
   std::vector<Array> storage_;
   std::vector<Out> vectors_;
   std::vector<Task> tasks_;
+  std::vector<const double**> readers_of_y_;
   std::map<int, Array> powers_;  // of h
   std::map<double, std::unique_ptr<LinearSystem>> systems_;
   std::unique_ptr<PhiFunctions> phi_;
@@ -141,6 +152,7 @@ class PlanStepper final : public Stepper {
   In result_;
   In error_;
   bool linearise_ = false;
+  bool writes_result_ = false;  // whether the last task can write straight into y1
 };
 
 }  // namespace

@@ -8,7 +8,6 @@
 namespace stiffbench {
 namespace {
 
-constexpr int most_iterations = 40;
 constexpr double worst_basis = 1e7;
 
 /// The Newton matrix need not be exact, so a tableau with a repeated eigenvalue is nudged until its
@@ -66,64 +65,47 @@ std::pair<double, LinearSystem*> StageSystem::real_system() {
   return {part.shift.real(), part.system.get()};
 }
 
-void StageSystem::start(In y) {
+void StageSystem::start() {
   std::ranges::fill(z, 0.0);
-  for (std::size_t s = 0; s < stages(); ++s) std::ranges::copy(y, &u[s * y.size()]);
-  stages_equal_ = backend_.model().autonomous;
+  at_start_ = true;
 }
 
 void StageSystem::start_from_guess(In y) {
   for (std::size_t s = 0; s < stages(); ++s) {
     backend_.kernels().combine(std::array{Term{y.data()}, Term{&z[s * y.size()]}}, block(u, s, y.size()));
   }
-  stages_equal_ = false;
+  at_start_ = false;
 }
 
 std::size_t StageSystem::iterate(const Batch& batch, In known, In active, In floor) {
   const Kernels& kernels = backend_.kernels();
   const std::size_t size = batch.y.size();
-  const std::size_t distinct = std::exchange(stages_equal_, false) ? 1 : stages();
+  const bool at_y = std::exchange(at_start_, false);
+  const std::size_t distinct = at_y && backend_.model().autonomous ? 1 : stages();
   for (std::size_t s = 0; s < distinct; ++s) {
     if (!backend_.model().autonomous)
       kernels.combine(std::array{Term{batch.t.data()}, Term{batch.h.data(), c_[s]}}, time_);
-    evaluator_.rhs(time_, block(u, s, size), block(f_, s, size));
+    evaluator_.rhs(time_, at_y ? batch.y : block(u, s, size), block(f_, s, size));
   }
-  for (std::size_t s = distinct; s < stages(); ++s) std::copy_n(f_.begin(), size, &f_[s * size]);
-  kernels.residual(matrices_, batch.h, f_, z, known, x_);
+  kernels.residual(matrices_, batch.h, In(f_).first(distinct * size), z, known, x_);
   solve(x_);
   kernels.correct(matrices_, x_, batch.y, active, floor, z, u, correction);
   return distinct;
 }
 
-void StageSystem::converge(const Batch& batch, In known, std::span<bool> converged, Costs& costs) {
-  std::array<double, batch_width> active{};
-  std::array<double, batch_width> floor{};
-  std::array<double, batch_width> previous{};
-  backend_.kernels().max_norm(batch.y, floor);
-  for (double& value : floor) value = 1e-8 * value + 1e-300;
-  std::fill_n(active.begin(), batch.count, 1.0);
+In StageSystem::converge(const Batch& batch, In known, Costs& costs) {
+  const Kernels& kernels = backend_.kernels();
+  kernels.max_norm(batch.y, floor_);
+  for (double& value : floor_) value = 1e-8 * value + 1e-300;
+  std::ranges::fill(previous_, 0.0);
+  std::fill(std::fill_n(active_.begin(), batch.count, 1.0), active_.end(), 0.0);
   std::size_t running = batch.count;
   for (int iteration = 1; running > 0; ++iteration) {
-    costs.rhs_evals += running * iterate(batch, known, active, floor);
+    costs.rhs_evals += running * iterate(batch, known, active_, floor_);
     costs.newton_iterations += running;
-    // The first rate compares a correction with the whole increment, and can flatter.
-    const double allowed = iteration == 2 ? epsilon / 256 : epsilon / 8;
-    for (std::size_t lane = 0; lane < batch.count; ++lane) {
-      if (active[lane] == 0) continue;
-      const double change = correction.relative[lane];
-      const double before = std::exchange(previous[lane], change);
-      // With rate r = change/before, the error that is left is change r/(1 - r).
-      converged[lane] = change <= epsilon || change * change <= allowed * (before - change);
-      if (!converged[lane]) {
-        const bool progresses = iteration < 3 ? change < infinity : change < 0.6 * before;
-        if (progresses && iteration < most_iterations) continue;
-        // A state that is all cancellation cannot settle against itself, only against the largest.
-        converged[lane] = correction.absolute[lane] <= 4 * epsilon * correction.state[lane];
-      }
-      active[lane] = 0;
-      --running;
-    }
+    running = static_cast<std::size_t>(kernels.judge(correction, iteration, previous_, active_, converged_));
   }
+  return In(converged_).first(batch.count);
 }
 
 }  // namespace stiffbench

@@ -23,13 +23,13 @@ class StageSystem {
   std::pair<double, LinearSystem*> real_system();
 
   /// Sets z = 0.
-  void start(In y);
+  void start();
   /// Goes on from the z that the caller has set.
   void start_from_guess(In y);
   /// One iteration in the `active` lanes. Returns how many evaluations of f each lane took.
   std::size_t iterate(const Batch& batch, In known, In active, In floor);
-  /// Iterates to rounding level. Lanes that get there are set in `converged`.
-  void converge(const Batch& batch, In known, std::span<bool> converged, Costs& costs);
+  /// Iterates to rounding level. Returns 1 for the lanes that get there, and 0 for the rest.
+  In converge(const Batch& batch, In known, Costs& costs);
 
   Array z;
   Array u;  // y + z
@@ -50,7 +50,11 @@ class StageSystem {
   Array f_;
   Array x_;
   Array time_;
-  bool stages_equal_ = false;
+  Array active_ = Array(time_.size());
+  Array floor_ = active_;
+  Array previous_ = active_;
+  Array converged_ = active_;
+  bool at_start_ = false;  // z is 0, and u is not yet set
 };
 
 }  // namespace stiffbench

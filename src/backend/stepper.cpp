@@ -28,6 +28,7 @@ Array initial_jacobian(const Backend& backend) {
 }
 
 void mark_not_finite(const Kernels& kernels, In y, std::span<Status> status) {
+  if (kernels.all_finite(y)) return;
   std::array<double, batch_width> norm;
   kernels.max_norm(y, norm);
   for (std::size_t lane = 0; lane < status.size(); ++lane) {

@@ -23,7 +23,7 @@ struct StepperOptions {
 class Stepper {
  public:
   virtual ~Stepper() = default;
-  /// `status` has `batch.count` elements.
+  /// `status` has `batch.count` elements, and `y1` must not overlap `batch.y`.
   virtual void step(const Batch& batch, Out y1, std::span<Status> status) = 0;
   /// Of the last step, if it was asked for and the scheme has one.
   [[nodiscard]] virtual In error_estimate() const = 0;

@@ -27,7 +27,8 @@ enum class Op : std::uint8_t {
   equal,
   select,  // a != 0 ? b : c
   call,
-  // Only tapes hold these: a*b + c, a*b - c and c - a*b.
+  // Only tapes hold these: a, a*b + c, a*b - c and c - a*b.
+  copy,
   multiply_add,
   multiply_subtract,
   negative_multiply_add,

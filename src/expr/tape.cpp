@@ -8,33 +8,41 @@ namespace {
 class Compiler {
  public:
   Compiler(const Graph& graph, std::span<const NodeId> outputs)
-      : graph_(graph), outputs_(outputs), uses_(graph.size()), register_of_(graph.size()) {}
+      : graph_(graph), outputs_(outputs), uses_(graph.size()), place_of_(graph.size()) {}
 
-  Tape run(std::size_t inputs) {
-    tape_.inputs = inputs;
+  Tape run() {
     const std::vector<NodeId> order = graph_.reachable(outputs_);
-    for (const NodeId id : outputs_) ++uses_[id];
+    for (std::size_t i = 0; i < outputs_.size(); ++i) {
+      ++uses_[outputs_[i]];
+      place_of_[outputs_[i]] = place(Place::outputs, i);
+    }
     for (const NodeId id : order) {
       const Node& node = graph_[id];
       for (const NodeId operand : node.arguments()) ++uses_[operand];
-      if (node.op == Op::input) register_of_[id] = node.index;
+      if (node.op == Op::input)
+        place_of_[id] = node.index == 0 ? place(Place::time, 0) : place(Place::inputs, node.index - 1);
       if (node.op == Op::constant) {
-        register_of_[id] = static_cast<std::uint32_t>(inputs + tape_.constants.size());
+        place_of_[id] = place(Place::registers, tape_.registers++);
         tape_.constants.push_back(DoubleDouble::from(node.value));
       }
     }
-    tape_.registers = inputs + tape_.constants.size();
     std::vector<Node> fused;
     fused.reserve(order.size());
     for (const NodeId id : order) fused.push_back(fuse(graph_[id]));
     for (std::size_t i = 0; i < order.size(); ++i) {
       if (fused[i].operands > 0 && uses_[order[i]] > 0) emit(order[i], fused[i]);
     }
-    for (const NodeId id : outputs_) tape_.outputs.push_back(register_of_[id]);
+    for (std::size_t i = 0; i < outputs_.size(); ++i) {
+      const Place from = place_of_[outputs_[i]];
+      if (from.bank != Place::outputs || from.row != i)
+        tape_.code.push_back({Op::copy, 0, place(Place::outputs, i), from, from, from});
+    }
     return std::move(tape_);
   }
 
  private:
+  static Place place(Place::Bank bank, std::size_t row) { return {bank, static_cast<std::uint32_t>(row)}; }
+
   /// Merges a product into the sum that is its only user. A shared product stays, so that a rate which
   /// enters two equations with opposite signs still cancels exactly.
   Node fuse(Node node) {
@@ -53,28 +61,30 @@ class Compiler {
 
   void emit(NodeId id, const Node& node) {
     for (const NodeId operand : node.arguments()) {
-      if (--uses_[operand] == 0 && graph_[operand].operands > 0) free_.push_back(register_of_[operand]);
+      if (--uses_[operand] == 0 && graph_[operand].operands > 0) free_.push_back(place_of_[operand]);
     }
-    if (free_.empty()) free_.push_back(static_cast<std::uint32_t>(tape_.registers++));
-    register_of_[id] = free_.back();
-    free_.pop_back();
+    if (place_of_[id].bank != Place::outputs) {
+      if (free_.empty()) free_.push_back(place(Place::registers, tape_.registers++));
+      place_of_[id] = free_.back();
+      free_.pop_back();
+    }
     const auto [a, b, c] = node.operand;
-    tape_.code.push_back({node.op, static_cast<std::uint8_t>(node.index), register_of_[id], register_of_[a],
-                          register_of_[b], register_of_[c]});
+    tape_.code.push_back({node.op, static_cast<std::uint8_t>(node.index), place_of_[id], place_of_[a],
+                          place_of_[b], place_of_[c]});
   }
 
   const Graph& graph_;
   std::span<const NodeId> outputs_;
   std::vector<std::uint32_t> uses_;
-  std::vector<std::uint32_t> register_of_;
-  std::vector<std::uint32_t> free_;
+  std::vector<Place> place_of_;
+  std::vector<Place> free_;
   Tape tape_;
 };
 
 }  // namespace
 
-Tape compile(const Graph& graph, std::span<const NodeId> outputs, std::size_t inputs) {
-  return Compiler(graph, outputs).run(inputs);
+Tape compile(const Graph& graph, std::span<const NodeId> outputs) {
+  return Compiler(graph, outputs).run();
 }
 
 }  // namespace stiffbench

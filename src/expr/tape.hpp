@@ -5,22 +5,28 @@
 
 namespace stiffbench {
 
+/// A row of one of the arrays that a tape works on. Inputs and outputs are used where the caller has them.
+struct Place {
+  enum Bank : std::uint32_t { registers, time, inputs, outputs };
+  Bank bank;
+  std::uint32_t row;
+};
+
 struct Instruction {
   Op op;
   std::uint8_t function;
-  std::uint32_t result, a, b, c;
+  Place result, a, b, c;
 };
 
-/// Part of a graph as straight-line code. Registers are the inputs, then the constants, then temporaries,
-/// which are reused so that they stay in cache. Input 0 is the time.
+/// Part of a graph as straight-line code. The registers are the constants, then temporaries, which are reused
+/// so that they stay in cache.
 struct Tape {
-  std::size_t inputs = 0;
   std::size_t registers = 0;
   std::vector<DoubleDouble> constants;
   std::vector<Instruction> code;
-  std::vector<std::uint32_t> outputs;
 };
 
-Tape compile(const Graph& graph, std::span<const NodeId> outputs, std::size_t inputs);
+/// The graph's input 0 is the time, and its input i is row i - 1 of the inputs.
+Tape compile(const Graph& graph, std::span<const NodeId> outputs);
 
 }  // namespace stiffbench

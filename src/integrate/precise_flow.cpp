@@ -71,11 +71,10 @@ class PreciseFlow final : public Flow {
     kernels.zero_if_not_finite(jacobian_);
 
     // Doubles are cheaper, and get the whole step nearly there.
-    std::array<bool, batch_width> converged{};
     Costs ignored;
     system_.factor(h_.hi, jacobian_);
-    system_.start(leg.y.hi);
-    system_.converge({leg.t.hi, h_.hi, leg.y.hi, width_}, {}, converged, ignored);
+    system_.start();
+    system_.converge({leg.t.hi, h_.hi, leg.y.hi, width_}, {}, ignored);
     z_.hi = system_.z;
     polish(leg.t, h_, leg.y);
     keep_end(whole_);

@@ -84,7 +84,7 @@ class RadauMethod final : public Method {
   void guess(const Batch& batch) {
     const std::size_t n = batch.y.size();
     const std::size_t stages = system_.stages();
-    if (batch.h[0] > 10 * state_.last_step) return system_.start(batch.y);
+    if (batch.h[0] > 10 * state_.last_step) return system_.start();
     std::array<Term, most_coupled_stages> terms{};
     for (std::size_t i = 0; i < stages; ++i) {
       const double x = 1 + tableau_.c[i] * batch.h[0] / state_.last_step;

@@ -16,8 +16,9 @@ Elimination::Elimination(const Pattern& pattern) : entries(pattern.size()) {
     if (added) columns[j].try_emplace(static_cast<std::uint32_t>(i), entries++);
     return found->second;
   };
+  source.assign(pattern.size() + pattern.nonzeros(), fill);
   pattern.for_each(
-      [&](std::size_t i, std::size_t j, std::size_t /*position*/) { entry_of.push_back(entry(i, j)); });
+      [&](std::size_t i, std::size_t j, std::size_t position) { source[entry(i, j)] = position; });
 
   std::vector<std::uint32_t> remaining(pattern.size());
   std::iota(remaining.begin(), remaining.end(), 0);
@@ -39,6 +40,7 @@ Elimination::Elimination(const Pattern& pattern) : entries(pattern.size()) {
     }
     pivots.push_back(std::move(pivot));
   }
+  source.resize(entries, fill);
 }
 
 }  // namespace stiffbench

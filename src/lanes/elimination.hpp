@@ -23,7 +23,8 @@ struct Elimination {
   };
 
   std::size_t entries = 0;
-  std::vector<std::uint32_t> entry_of;  // by position in the pattern
+  static constexpr std::size_t fill = SIZE_MAX;
+  std::vector<std::size_t> source;  // by entry: its position in the pattern, or `fill`
   std::vector<Pivot> pivots;
 
   explicit Elimination(const Pattern& pattern);

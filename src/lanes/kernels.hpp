@@ -72,7 +72,7 @@ struct Kernels {
   InstructionSet set;
   std::size_t width;
 
-  /// `registers` must already hold the tape's constants.
+  /// `registers` must already hold the tape's constants. The outputs must not overlap the inputs.
   void (*run)(const Tape&, Out registers, In t, In inputs, Out outputs);
   void (*run_precise)(const Tape&, PreciseOut registers, PreciseIn t, PreciseIn inputs, PreciseOut outputs);
 
@@ -82,12 +82,16 @@ struct Kernels {
   void (*one_norm)(const Pattern&, In values, Out scratch, Out norm);
   /// NaN in lanes with any entry that is not finite.
   void (*max_norm)(In x, Out norm);
+  bool (*all_finite)(In x);
   void (*zero_if_not_finite)(Out x);
 
-  /// out = inv(T) (known + h A f - z). `known` may be empty.
+  /// out = inv(T) (known + h A f - z). `known` may be empty, and one stage of `f` may stand for all.
   void (*residual)(const StageMatrices&, In h, In f, In z, In known, Out out);
   /// z += T x and u = y + z, in lanes where `active` is not 0.
   void (*correct)(const StageMatrices&, In x, In y, In active, In floor, Out z, Out u, Correction&);
+  /// Clears `active` in the lanes that have reached rounding level or stopped making progress, sets
+  /// `converged` in the former, and returns how many are left. `previous` holds the last relative correction.
+  double (*judge)(const Correction&, int iteration, Out previous, Out active, Out converged);
   void (*residual_precise)(const StageMatrices&, PreciseIn h, PreciseIn f, PreciseIn z, Out out);
   void (*correct_precise)(const StageMatrices&, In x, PreciseIn y, In active, In floor, PreciseOut z,
                           PreciseOut u, Correction&);

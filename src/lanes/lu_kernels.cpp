@@ -67,13 +67,11 @@ HWY_FLATTEN void factor_sparse_of(const Elimination& steps, std::complex<double>
   const Numbers<P, Complex, double> lu(factors);
   for (std::size_t i = 0; i < steps.entries; ++i) {
     const auto identity = P::all(i < steps.pivots.size() ? 1 : 0);
-    for (std::size_t l = 0; l < P::width; l += P::step) lu.set(i, l, identity, P::all(0));
-  }
-  for (std::size_t k = 0; k < steps.entry_of.size(); ++k) {
-    const std::size_t i = steps.entry_of[k];
+    const std::size_t k = steps.source[i];
     for (std::size_t l = 0; l < P::width; l += P::step) {
-      const auto z = P::load(&h[l]) * P::load(&jacobian[k * P::width + l]);
-      lu.set(i, l, hn::NegMulAdd(P::all(shift.real()), z, lu.re(i, l)), P::all(-shift.imag()) * z);
+      const auto z =
+          k == Elimination::fill ? P::all(0) : P::load(&h[l]) * P::load(&jacobian[k * P::width + l]);
+      lu.set(i, l, hn::NegMulAdd(P::all(shift.real()), z, identity), P::all(-shift.imag()) * z);
     }
   }
   for (const Elimination::Pivot& pivot : steps.pivots) {

@@ -38,10 +38,6 @@ struct Pack {
   /// 0 for a finite x and NaN otherwise. Max drops NaN on some processors, so norms add this.
   static HWY_INLINE V poison(V x) { return x * all(0); }
 
-  static HWY_INLINE void copy(const double* from, double* to) {
-    for (std::size_t l = 0; l < width; l += step) store(to + l, load(from + l));
-  }
-
   /// a*b - product exactly, where `product` is the rounded a*b.
   static HWY_INLINE V product_error(V a, V b, V product) {
 #if HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_AVX3

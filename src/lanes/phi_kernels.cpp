@@ -58,21 +58,20 @@ HWY_INLINE void double_tile(std::size_t n, const V* HWY_RESTRICT f, V* HWY_RESTR
   for (std::size_t e = 0; e < Rows * Columns; ++e) out[(i + e / Columns) * n + j + e % Columns] = sum[e];
 }
 
-template <class V, std::size_t Rows>
-HWY_INLINE void double_rows(std::size_t n, const V* f, V* out, std::size_t i) {
-  std::size_t j = 0;
-  for (; j + 4 <= n; j += 4) double_tile<V, Rows, 4>(n, f, out, i, j);
-  for (; j + 2 <= n; j += 2) double_tile<V, Rows, 2>(n, f, out, i, j);
-  if (j < n) double_tile<V, Rows, 1>(n, f, out, i, j);
+/// Columns j... of some rows: the widest tiles first, and a narrower one for what is left.
+template <class V, std::size_t Rows, std::size_t Columns>
+HWY_INLINE void double_columns(std::size_t n, const V* f, V* out, std::size_t i, std::size_t j) {
+  for (; j + Columns <= n; j += Columns) double_tile<V, Rows, Columns>(n, f, out, i, j);
+  if constexpr (Columns > 1) double_columns<V, Rows, Columns - 1>(n, f, out, i, j);
 }
 
-/// out = 2 F + F F, in tiles that fill the registers.
-template <class V>
-HWY_NOINLINE void double_matrix(std::size_t n, const V* f, V* out) {
-  constexpr std::size_t rows = HWY_TARGET == HWY_AVX3 ? 4 : 2;
-  std::size_t i = 0;
-  for (; i + rows <= n; i += rows) double_rows<V, rows>(n, f, out, i);
-  for (; i < n; ++i) double_rows<V, 1>(n, f, out, i);
+/// out = 2 F + F F from row i on, in tiles that fill the registers.
+template <class V, std::size_t Rows = sizeof(V) == 64 ? 5 : 3>
+HWY_NOINLINE void double_matrix(std::size_t n, const V* f, V* out, std::size_t i = 0) {
+  for (; i + Rows <= n; i += Rows) double_columns<V, Rows, sizeof(V) == 64 ? 5 : 4>(n, f, out, i, 0);
+  if constexpr (Rows > 1) {
+    if (i < n) double_matrix<V, Rows - 1>(n, f, out, i);
+  }
 }
 
 /// One action on one hardware vector of lanes. With `N` states fixed at compile time the scaled matrix B is
@@ -248,18 +247,29 @@ class Action {
     const auto slot = [&](std::size_t j) {
       return reinterpret_cast<V*>(levels[chain_.reused ? j : j % 2].data());
     };
-    if (chain_.reused && level < chain_.depth[owner]) return slot(level);
-    if (levels.size() <= (chain_.reused ? level : level % 2))
-      grow(levels, n() * n() * sizeof(V) / sizeof(double));
-    if (level == 0) {
-      first_level(slot(0));
-    } else if constexpr (N != 0) {
-      double_tile<V, N, N>(N, slot(level - 1), slot(level), 0, 0);
-    } else {
-      double_matrix(size_, slot(level - 1), slot(level));
+    const bool known = chain_.reused && level < chain_.depth[owner];
+    if (!known && (N == 0 || chain_.reused)) {
+      if (levels.size() <= (chain_.reused ? level : level % 2))
+        grow(levels, n() * n() * sizeof(V) / sizeof(double));
+      chain_.depth[owner] = level + 1;
     }
-    chain_.depth[owner] = level + 1;
-    return slot(level);
+    if constexpr (N == 0) {
+      if (!known) level == 0 ? first_level(slot(0)) : double_matrix(size_, slot(level - 1), slot(level));
+      return slot(level);
+    } else {
+      if (known) {
+        for (std::size_t e = 0; e < N * N; ++e) f_[e] = slot(level)[e];
+      } else if (level == 0) {
+        first_level(f_.data());
+      } else {
+        const std::array<V, N* N> before = f_;
+        double_tile<V, N, N>(N, before.data(), f_.data(), 0, 0);
+      }
+      if (!known && chain_.reused) {
+        for (std::size_t e = 0; e < N * N; ++e) slot(level)[e] = f_[e];
+      }
+      return f_.data();
+    }
   }
 
   static HWY_NOINLINE void grow(std::vector<Array>& levels, std::size_t size) {
@@ -267,11 +277,18 @@ class Action {
   }
 
   HWY_INLINE void dense_times(const V* f, const Vector& x, Vector& out) const {
-    for (std::size_t i = 0; i < n(); ++i) {
-      V sum = f[i * n()] * x[0];
-      for (std::size_t j = 1; j < n(); ++j) sum = hn::MulAdd(f[i * n() + j], x[j], sum);
-      out[i] = sum;
+    const auto rows = [&]<std::size_t Count>(std::size_t i, std::array<V, Count> sum) HWY_ATTR {
+      for (std::size_t r = 0; r < Count; ++r) sum[r] = f[(i + r) * n()] * x[0];
+      for (std::size_t j = 1; j < n(); ++j) {
+        for (std::size_t r = 0; r < Count; ++r) sum[r] = hn::MulAdd(f[(i + r) * n() + j], x[j], sum[r]);
+      }
+      for (std::size_t r = 0; r < Count; ++r) out[i + r] = sum[r];
+    };
+    std::size_t i = 0;
+    if constexpr (N == 0) {
+      for (; i + 4 <= size_; i += 4) rows(i, std::array<V, 4>{});
     }
+    for (; i < n(); ++i) rows(i, std::array<V, 1>{});
   }
 
   /// One doubling of v = V_j. `higher` holds V_(j+1), ... as they were before.
@@ -322,6 +339,7 @@ class Action {
   }
 
   std::array<V, N * N> b_;
+  std::array<V, N * N> f_;
   V level_scale_;
   V products_ = P::all(0);
   PhiChain& chain_;
@@ -332,7 +350,8 @@ class Action {
 };
 
 template <class P, std::size_t N>
-HWY_NOINLINE double action_of(PhiChain& chain, double fraction, std::span<const double* const> w, Out out) {
+HWY_NOINLINE HWY_FLATTEN double action_of(PhiChain& chain, double fraction, std::span<const double* const> w,
+                                          Out out) {
   if (chain.levels.empty()) {
     chain.levels.resize(P::count);
     chain.depth.resize(P::count);

@@ -43,10 +43,11 @@ HWY_FLATTEN void residual_of(const StageMatrices& matrices, In h, In f, In z, In
   const Stages<P, Fixed> stages(matrices, out.size());
   const double* a = matrices.a.values().data();
   const double* t_inverse = matrices.t_inverse.values().data();
+  const std::size_t f_stride = f.size() == out.size() ? stages.stride : 0;
   typename Stages<P, Fixed>::Values slope{};
   typename Stages<P, Fixed>::Values r{};
   for (std::size_t at = 0; at < stages.stride; at += P::step) {
-    stages.load(f, at, slope);
+    for (std::size_t s = 0; s < stages.count(); ++s) slope[s] = P::load(&f[s * f_stride + at]);
     for (std::size_t s = 0; s < stages.count(); ++s) {
       auto unknown = P::load(&z[s * stages.stride + at]);
       if (!known.empty()) unknown = unknown - P::load(&known[s * stages.stride + at]);
@@ -92,14 +93,16 @@ HWY_INLINE void for_each_change(const StageMatrices& matrices, In x, In y, In ac
     for (std::size_t at = l; at < stages.stride; at += P::width) {
       stages.load(x, at, transformed);
       V largest_change = P::all(0);
-      V largest_value = hn::Abs(P::load(&y[at]));
+      V value = P::all(0);
       for (std::size_t s = 0; s < stages.count(); ++s) {
         const V change = hn::IfThenElseZero(mask, stages.row_times(t, s, transformed));
-        const V value = apply(s * stages.stride + at, at, change);
-        largest_change = hn::Max(largest_change, hn::Abs(change));
-        largest_value = hn::Max(largest_value, hn::Abs(value));
-        poison = hn::MulAdd(value, P::all(0), poison);
+        value = apply(s * stages.stride + at, at, change);
+        largest_change = s == 0 ? hn::Abs(change) : hn::Max(largest_change, hn::Abs(change));
       }
+      // The last stage speaks for all: T mixes any NaN into it, and the step's two ends give the state's
+      // size.
+      const V largest_value = hn::Max(hn::Abs(P::load(&y[at])), hn::Abs(value));
+      poison = hn::MulAdd(value, P::all(0), poison);
       relative = hn::Max(relative, largest_change / (largest_value + P::load(&floor[l])));
       absolute = hn::Max(absolute, largest_change);
       state = hn::Max(state, largest_value);
@@ -138,6 +141,33 @@ HWY_FLATTEN void correct_precise(const StageMatrices& matrices, In x, PreciseIn 
 }
 
 template <class P>
+HWY_FLATTEN double judge(const Correction& size, int iteration, Out previous, Out active, Out converged) {
+  using V = typename P::V;
+  constexpr int most_iterations = 40;
+  // The first rate compares a correction with the whole increment, and can flatter.
+  const V allowed = P::all(iteration == 2 ? epsilon / 256 : epsilon / 8);
+  V left = P::all(0);
+  for (std::size_t l = 0; l < P::width; l += P::step) {
+    const V change = P::load(&size.relative[l]);
+    const V before = P::load(&previous[l]);
+    // With the rate r = change/before, the error that is left is change r/(1 - r).
+    const auto settled = hn::Or(change <= P::all(epsilon), change * change <= allowed * (before - change));
+    const V limit = iteration < 3 ? P::all(infinity) : P::all(iteration < most_iterations ? 0.6 : 0) * before;
+    const auto goes_on = hn::AndNot(settled, change < limit);
+    // A state that is all cancellation cannot settle against itself, only against the largest.
+    const auto good =
+        hn::Or(settled, P::load(&size.absolute[l]) <= P::all(4 * epsilon) * P::load(&size.state[l]));
+    const auto running = P::nonzero(P::load(&active[l]));
+    const V still = P::one_if(hn::And(running, goes_on));
+    P::store(&converged[l], hn::IfThenElse(running, P::one_if(good), P::load(&converged[l])));
+    P::store(&active[l], still);
+    P::store(&previous[l], change);
+    left = left + still;
+  }
+  return P::sum(left);
+}
+
+template <class P>
 void residual(const StageMatrices& matrices, In h, In f, In z, In known, Out out) {
   constexpr std::array by_count{residual_of<P, 0>, residual_of<P, 1>, residual_of<P, 2>, residual_of<P, 3>};
   by_count[matrices.a.rows() < by_count.size() ? matrices.a.rows() : 0](matrices, h, f, z, known, out);
@@ -154,6 +184,7 @@ template <class P>
 void install(Kernels& k) {
   k.residual = residual<P>;
   k.correct = correct<P>;
+  k.judge = judge<P>;
   k.residual_precise = residual_precise<P>;
   k.correct_precise = correct_precise<P>;
 }

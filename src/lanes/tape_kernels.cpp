@@ -12,34 +12,35 @@ HWY_BEFORE_NAMESPACE();
 namespace stiffbench::HWY_NAMESPACE {
 namespace {
 
+/// Where each bank of `Place` starts. Only the registers and the outputs are written.
 template <class P>
-HWY_INLINE void load_inputs(const Tape& tape, double* registers, const double* t, const double* inputs) {
-  P::copy(t, registers);
-  for (std::size_t i = 1; i < tape.inputs; ++i)
-    P::copy(inputs + (i - 1) * P::width, registers + i * P::width);
-}
+struct Banks {
+  std::array<double*, 4> start;
 
-template <class P>
-HWY_INLINE void store_outputs(const Tape& tape, const double* registers, double* outputs) {
-  for (const std::uint32_t source : tape.outputs) {
-    P::copy(registers + source * P::width, outputs);
-    outputs += P::width;
+  HWY_INLINE Banks(Out registers, In t, In inputs, Out outputs)
+      : start{registers.data(), const_cast<double*>(t.data()), const_cast<double*>(inputs.data()),
+              outputs.data()} {}
+  HWY_INLINE double* operator[](Place place) const {
+    return start[place.bank] + std::size_t{place.row} * P::width;
   }
-}
+};
 
 template <class P>
-HWY_INLINE void execute(const Instruction& instruction, double* registers) {
+HWY_INLINE void execute(const Instruction& instruction, const Banks<P>& banks) {
   using V = typename P::V;
-  double* result = registers + instruction.result * P::width;
-  const double* x = registers + instruction.a * P::width;
-  const double* y = registers + instruction.b * P::width;
-  const double* z = registers + instruction.c * P::width;
+  double* result = banks[instruction.result];
+  const double* x = banks[instruction.a];
   const auto each = [&](auto f) HWY_ATTR {
-    for (std::size_t l = 0; l < P::width; l += P::step) {
-      P::store(result + l, f(P::load(x + l), P::load(y + l), P::load(z + l)));
-    }
+    // Looked up here, so that an operation that does not use them does not pay for it.
+    const double* y = banks[instruction.b];
+    const double* z = banks[instruction.c];
+    std::array<V, P::count> values;
+    for (std::size_t l = 0; l < P::width; l += P::step)
+      values[l / P::step] = f(P::load(x + l), P::load(y + l), P::load(z + l));
+    for (std::size_t l = 0; l < P::width; l += P::step) P::store(result + l, values[l / P::step]);
   };
   switch (instruction.op) {
+    case Op::copy: return each([](V a, V, V) HWY_ATTR { return a; });
     case Op::add: return each([](V a, V b, V) HWY_ATTR { return a + b; });
     case Op::subtract: return each([](V a, V b, V) HWY_ATTR { return a - b; });
     case Op::multiply: return each([](V a, V b, V) HWY_ATTR { return a * b; });
@@ -61,16 +62,15 @@ HWY_INLINE void execute(const Instruction& instruction, double* registers) {
     default: {
       // The C library, lane by lane: right on every argument, and the same bits on every back end.
       const auto function = functions()[instruction.function].plain;
-      for (std::size_t l = 0; l < P::width; ++l) result[l] = function(x[l], y[l]);
+      for (std::size_t l = 0; l < P::width; ++l) result[l] = function(x[l], banks[instruction.b][l]);
     }
   }
 }
 
 template <class P>
 HWY_FLATTEN void run(const Tape& tape, Out registers, In t, In inputs, Out outputs) {
-  load_inputs<P>(tape, registers.data(), t.data(), inputs.data());
-  for (const Instruction& instruction : tape.code) execute<P>(instruction, registers.data());
-  store_outputs<P>(tape, registers.data(), outputs.data());
+  const Banks<P> banks(registers, t, inputs, outputs);
+  for (const Instruction& instruction : tape.code) execute<P>(instruction, banks);
 }
 
 /// Error terms turn infinities and 0/0 into NaN; there the plain result stands, as in 1/(1 + exp(1000)).
@@ -80,22 +80,22 @@ HWY_INLINE Precise<P> or_plain(Precise<P> precise, typename P::V plain) {
 }
 
 template <class P>
-HWY_INLINE void execute_precise(const Instruction& instruction, PreciseOut registers) {
+HWY_INLINE void execute_precise(const Instruction& instruction, const Banks<P>& hi, const Banks<P>& lo) {
   using N = Precise<P>;
-  const std::size_t result = instruction.result * P::width;
-  const std::size_t x = instruction.a * P::width;
-  const std::size_t y = instruction.b * P::width;
-  const std::size_t z = instruction.c * P::width;
+  const auto row = [&](Place place) { return PreciseOut{{hi[place], P::width}, {lo[place], P::width}}; };
+  const PreciseOut result = row(instruction.result);
+  const PreciseIn x = row(instruction.a);
+  const PreciseIn y = row(instruction.b);
+  const PreciseIn z = row(instruction.c);
   const auto each = [&](auto f) HWY_ATTR {
-    for (std::size_t l = 0; l < P::width; l += P::step) {
-      f(N::load(registers, x + l), N::load(registers, y + l), N::load(registers, z + l))
-          .store(registers, result + l);
-    }
+    for (std::size_t l = 0; l < P::width; l += P::step)
+      f(N::load(x, l), N::load(y, l), N::load(z, l)).store(result, l);
   };
   const auto less = [](N a, N b) HWY_ATTR { return hn::Or(a.hi < b.hi, hn::And(a.hi == b.hi, a.lo < b.lo)); };
   const auto equal = [](N a, N b) HWY_ATTR { return hn::And(a.hi == b.hi, a.lo == b.lo); };
   const auto fused = [](N a, N b, N c) HWY_ATTR { return or_plain(a * b + c, hn::MulAdd(a.hi, b.hi, c.hi)); };
   switch (instruction.op) {
+    case Op::copy: return each([](N a, N, N) HWY_ATTR { return a; });
     case Op::add: return each([](N a, N b, N) HWY_ATTR { return or_plain(a + b, a.hi + b.hi); });
     case Op::subtract: return each([](N a, N b, N) HWY_ATTR { return or_plain(a - b, a.hi - b.hi); });
     case Op::multiply:
@@ -115,13 +115,13 @@ HWY_INLINE void execute_precise(const Instruction& instruction, PreciseOut regis
     case Op::negative_multiply_add: return each([&](N a, N b, N c) HWY_ATTR { return fused(-a, b, c); });
     default: {
       const auto function = functions()[instruction.function].extended;
-      const auto get = [&](std::size_t at) {
-        return static_cast<long double>(registers.hi[at]) + registers.lo[at];
+      const auto get = [](PreciseIn from, std::size_t l) {
+        return static_cast<long double>(from.hi[l]) + from.lo[l];
       };
       for (std::size_t l = 0; l < P::width; ++l) {
-        const DoubleDouble value = DoubleDouble::from(function(get(x + l), get(y + l)));
-        registers.hi[result + l] = value.hi;
-        registers.lo[result + l] = value.lo;
+        const DoubleDouble value = DoubleDouble::from(function(get(x, l), get(y, l)));
+        result.hi[l] = value.hi;
+        result.lo[l] = value.lo;
       }
     }
   }
@@ -130,11 +130,9 @@ HWY_INLINE void execute_precise(const Instruction& instruction, PreciseOut regis
 template <class P>
 HWY_FLATTEN void run_precise(const Tape& tape, PreciseOut registers, PreciseIn t, PreciseIn inputs,
                              PreciseOut outputs) {
-  load_inputs<P>(tape, registers.hi.data(), t.hi.data(), inputs.hi.data());
-  load_inputs<P>(tape, registers.lo.data(), t.lo.data(), inputs.lo.data());
-  for (const Instruction& instruction : tape.code) execute_precise<P>(instruction, registers);
-  store_outputs<P>(tape, registers.hi.data(), outputs.hi.data());
-  store_outputs<P>(tape, registers.lo.data(), outputs.lo.data());
+  const Banks<P> hi(registers.hi, t.hi, inputs.hi, outputs.hi);
+  const Banks<P> lo(registers.lo, t.lo, inputs.lo, outputs.lo);
+  for (const Instruction& instruction : tape.code) execute_precise<P>(instruction, hi, lo);
 }
 
 void install_tape(Kernels& k) {

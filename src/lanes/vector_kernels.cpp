@@ -65,20 +65,22 @@ HWY_FLATTEN void multiply(const Pattern& pattern, In values, In x, Out out) {
 
 template <class P>
 HWY_FLATTEN void max_norm(In x, Out norm) {
-  for (std::size_t l = 0; l < P::width; l += P::step) {
-    auto largest = P::all(0);
-    auto poison = P::all(0);
-    for (std::size_t at = l; at < x.size(); at += P::width) {
-      largest = hn::Max(largest, hn::Abs(P::load(&x[at])));
-      poison = poison + P::poison(P::load(&x[at]));
-    }
-    P::store(&norm[l], largest + poison);
+  using V = typename P::V;
+  Row<P> largest;
+  Row<P> poison;
+  for (std::size_t at = 0; at < x.size(); at += P::width) {
+    largest.update([&](V most, std::size_t l)
+                       HWY_ATTR { return hn::Max(most, hn::Abs(P::load(&x[at + l]))); });
+    poison.update([&](V sum, std::size_t l)
+                      HWY_ATTR { return hn::MulAdd(P::load(&x[at + l]), P::all(0), sum); });
   }
+  largest.update([&](V most, std::size_t l) HWY_ATTR { return most + poison.part[l / P::step]; });
+  largest.store(norm.data());
 }
 
 template <class P>
 HWY_FLATTEN void one_norm(const Pattern& pattern, In values, Out scratch, Out norm) {
-  for (std::size_t at = 0; at < scratch.size(); at += P::step) P::store(&scratch[at], P::all(0));
+  for (std::size_t at = 0; at < scratch.size(); at += P::width) Row<P>().store(&scratch[at]);
   for (std::size_t k = 0; k < pattern.nonzeros(); ++k) {
     double* sum = &scratch[pattern.column[k] * P::width];
     for (std::size_t l = 0; l < P::width; l += P::step) {
@@ -86,6 +88,19 @@ HWY_FLATTEN void one_norm(const Pattern& pattern, In values, Out scratch, Out no
     }
   }
   max_norm<P>(scratch, norm);
+}
+
+template <class P>
+HWY_FLATTEN bool all_finite(In x) {
+  using V = typename P::V;
+  Row<P> poison;
+  for (std::size_t at = 0; at < x.size(); at += P::width) {
+    poison.update([&](V sum, std::size_t l)
+                      HWY_ATTR { return hn::MulAdd(P::load(&x[at + l]), P::all(0), sum); });
+  }
+  V total = P::all(0);
+  for (const V part : poison.part) total = total + part;
+  return !P::any(hn::IsNaN(total));
 }
 
 template <class P>
@@ -101,6 +116,7 @@ void install(Kernels& k) {
   k.combine = combine<P>;
   k.multiply = multiply<P>;
   k.max_norm = max_norm<P>;
+  k.all_finite = all_finite<P>;
   k.one_norm = one_norm<P>;
   k.zero_if_not_finite = zero_if_not_finite<P>;
 }

@@ -58,8 +58,7 @@ void find_switches(Graph& graph, std::span<const NodeId> rhs, Model& model) {
 
 }  // namespace
 
-Equations differentiate(Graph& graph, std::span<const NodeId> rhs, std::size_t unknowns, std::size_t inputs,
-                        Model& model) {
+Equations differentiate(Graph& graph, std::span<const NodeId> rhs, std::size_t unknowns, Model& model) {
   find_switches(graph, rhs, model);
   Equations equations;
   std::vector<NodeId> by_state;
@@ -73,16 +72,15 @@ Equations differentiate(Graph& graph, std::span<const NodeId> rhs, std::size_t u
     }
     equations.partials.end_row();
   }
-  equations.rhs = compile(graph, rhs, inputs);
-  equations.jacobian = compile(graph, by_state, inputs);
-  equations.time_derivative = compile(graph, by_time, inputs);
+  equations.rhs = compile(graph, rhs);
+  equations.jacobian = compile(graph, by_state);
+  equations.time_derivative = compile(graph, by_time);
   return equations;
 }
 
 void assemble_ode(Graph& graph, std::span<const NodeId> rhs, std::span<const NodeId> initial, Model& model) {
   for (const NodeId id : initial) model.initial.push_back(static_cast<double>(graph[id].value));
-  const auto equations =
-      std::make_shared<const Equations>(differentiate(graph, rhs, rhs.size(), 1 + rhs.size(), model));
+  const auto equations = std::make_shared<const Equations>(differentiate(graph, rhs, rhs.size(), model));
   model.pattern = equations->partials;
   model.make_evaluator = [equations](const Kernels& kernels) {
     return std::make_unique<OdeEvaluator>(equations, kernels);

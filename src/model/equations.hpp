@@ -16,8 +16,7 @@ struct Equations {
 
 /// Inputs 1 to `unknowns` are those to differentiate by. Also notes in `model` whether it is autonomous and
 /// smooth, and its breakpoints.
-Equations differentiate(Graph& graph, std::span<const NodeId> rhs, std::size_t unknowns, std::size_t inputs,
-                        Model& model);
+Equations differentiate(Graph& graph, std::span<const NodeId> rhs, std::size_t unknowns, Model& model);
 
 /// Completes a model without [space], whose inputs are t and then its states.
 void assemble_ode(Graph& graph, std::span<const NodeId> rhs, std::span<const NodeId> initial, Model& model);

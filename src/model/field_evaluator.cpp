@@ -181,12 +181,12 @@ void assemble_fields(Graph& graph, std::span<const NodeId> rhs, std::span<const 
   const StencilInputs& inputs = mesh->inputs;
 
   // The initial values are right-hand sides of a kind, which depend on the coordinates alone.
-  mesh->equations.rhs = compile(graph, initial, inputs.count());
+  mesh->equations.rhs = compile(graph, initial);
   model.initial.resize(mesh->cells * inputs.fields);
   FieldEvaluator(mesh, kernels_for(InstructionSet::portable, 1))
       .rhs({model.span.data(), 1}, std::vector<double>(model.size()), model.initial);
 
-  mesh->equations = differentiate(graph, rhs, inputs.points() * inputs.fields, inputs.count(), model);
+  mesh->equations = differentiate(graph, rhs, inputs.points() * inputs.fields, model);
   model.pattern = mesh->place_partials();
   model.make_evaluator = [mesh](const Kernels& kernels) {
     return std::make_unique<FieldEvaluator>(mesh, kernels);

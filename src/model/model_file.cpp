@@ -206,7 +206,7 @@ class Loader {
       nodes.push_back(symbols.evaluate(
           expression_of(found != extra.end() ? *found : flag_entry("--columns", name)), Phase::equations));
     }
-    if (!nodes.empty()) model_.columns = compile(graph_, nodes, 1 + model_.size());
+    if (!nodes.empty()) model_.columns = compile(graph_, nodes);
   }
 
   void check_initial_values() {

@@ -11,8 +11,6 @@ class TapeRunner {
  public:
   TapeRunner(const Tape& tape, const Kernels& kernels) : tape_(tape), kernels_(kernels) {}
 
-  [[nodiscard]] const Tape& tape() const { return tape_; }
-
   void operator()(In t, In inputs, Out outputs) {
     if (registers_.hi.empty()) prepare(registers_.hi, &DoubleDouble::hi);
     kernels_.run(tape_, registers_.hi, t, inputs, outputs);
@@ -28,7 +26,7 @@ class TapeRunner {
   void prepare(Array& plane, double DoubleDouble::*part) const {
     plane.resize(tape_.registers * kernels_.width);
     for (std::size_t i = 0; i < tape_.constants.size(); ++i) {
-      std::ranges::fill(block(plane, tape_.inputs + i, kernels_.width), tape_.constants[i].*part);
+      std::ranges::fill(block(plane, i, kernels_.width), tape_.constants[i].*part);
     }
   }
 

@@ -86,6 +86,8 @@ class Compiler {
       return builder_.compute(expect_vector(values_.at(name), name));
     };
     const VectorId result = output("y1");
+    if (values_.contains("err") && output("err") == 0)
+      bad_input(at_, "err is y itself, which estimates no error");
     return builder_.finish(result, values_.contains("err") ? std::optional(output("err")) : std::nullopt);
   }
 

@@ -39,9 +39,7 @@ void set_values(Mat matrix, In values) {
   PetscScalar* entries = nullptr;
   CHECK_PETSC(MatSeqAIJGetArray(matrix, &entries));
   std::ranges::copy(values, entries);
-  CHECK_PETSC(MatSeqAIJRestoreArray(matrix, &entries));
-  CHECK_PETSC(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
-  CHECK_PETSC(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+  CHECK_PETSC(MatSeqAIJRestoreArray(matrix, &entries));  // which also marks the matrix as changed
 }
 
 }  // namespace stiffbench

@@ -57,7 +57,8 @@ class Cvode {
     Model::rhs(NV_DATA_S(y), NV_DATA_S(f));
     return 0;
   }
-  static int jacobian(double /*t*/, N_Vector y, N_Vector /*f*/, SUNMatrix l, void* /*data*/, N_Vector /*work1*/, N_Vector /*work2*/, N_Vector /*work3*/) {
+  static int jacobian(double /*t*/, N_Vector y, N_Vector /*f*/, SUNMatrix l, void* /*data*/,
+                      N_Vector /*work1*/, N_Vector /*work2*/, N_Vector /*work3*/) {
     Model::jacobian(NV_DATA_S(y), SM_DATA_D(l));
     return 0;
   }
@@ -71,7 +72,9 @@ class Cvode {
 
 template <class Model>
 Solver solver_for(const std::vector<double>& y0, double end) {
-  return [cvode = std::make_shared<Cvode<Model>>(), y0, end](double rtol, double atol) { return cvode->solve(y0, end, rtol, atol); };
+  return [cvode = std::make_shared<Cvode<Model>>(), y0, end](double rtol, double atol) {
+    return cvode->solve(y0, end, rtol, atol);
+  };
 }
 
 }  // namespace

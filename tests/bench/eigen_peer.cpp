@@ -20,8 +20,8 @@ struct RadauBasis {
 
   RadauBasis() {
     const double s = std::sqrt(6.0);
-    a << (88 - 7 * s) / 360, (296 - 169 * s) / 1800, (-2 + 3 * s) / 225, (296 + 169 * s) / 1800, (88 + 7 * s) / 360,
-        (-2 - 3 * s) / 225, (16 - s) / 36, (16 + s) / 36, 1.0 / 9;
+    a << (88 - 7 * s) / 360, (296 - 169 * s) / 1800, (-2 + 3 * s) / 225, (296 + 169 * s) / 1800,
+        (88 + 7 * s) / 360, (-2 - 3 * s) / 225, (16 - s) / 36, (16 + s) / 36, 1.0 / 9;
     const Eigen::EigenSolver<Eigen::Matrix3d> eigen(a);
     const Eigen::Matrix3cd right = eigen.eigenvectors();
     const Eigen::Matrix3cd left = right.inverse();
@@ -40,7 +40,8 @@ struct Schemes {
   using Vector = Eigen::Matrix<double, N, 1>;
   using Matrix = Eigen::Matrix<double, N, N>;
   template <int Extra>
-  using Larger = Eigen::Matrix<double, N < 0 ? N : N + Extra, N < 0 ? N : N + Extra>;
+  using Larger = Eigen::Matrix < double,
+        N < 0 ? N : N + Extra, N<0 ? N : N + Extra>;
 
   Model model;
   Eigen::Index n;
@@ -121,7 +122,8 @@ struct Schemes {
     return [self = *this](const Pairs& pairs, std::vector<double>& y1) {
       const auto size = static_cast<std::size_t>(self.n);
       for (std::size_t i = 0; i < pairs.h.size(); ++i) {
-        Vector::Map(&y1[i * size], self.n) = (self.*step)(pairs.h[i], Vector::Map(&pairs.y[i * size], self.n));
+        Vector::Map(&y1[i * size], self.n) =
+            (self.*step)(pairs.h[i], Vector::Map(&pairs.y[i * size], self.n));
       }
     };
   }

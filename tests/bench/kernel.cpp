@@ -1,4 +1,5 @@
-// kernel/...: the phi kernel's floating-point rate beside the core's peak. accuracy/...: exp(Z) y on Robertson.
+// kernel/...: the phi kernel's floating-point rate beside the core's peak. accuracy/...: exp(Z) y on
+// Robertson.
 #include <cmath>
 
 #include "backend/stepper.hpp"
@@ -18,9 +19,10 @@ constexpr std::int64_t doublings = 40;
 /// Twelve independent chains of fused multiply-adds, enough to keep two units busy.
 void time_peak(benchmark::State& state, InstructionSet set) {
 #define FMA_CHAINS(r)                                                                                        \
-  asm volatile("vzeroall\nmov $100, %%ecx\n1:\n.rept 20\n.irp k,0,1,2,3,4,5,6,7,8,9,10,11\nvfmadd231pd %%" r "15, %%" r "15, %%" r \
-               "\\k\n.endr\n.endr\ndec %%ecx\njnz 1b\nvzeroupper" ::                                                            \
-                   : "cc", "ecx", "xmm0", "xmm1", "xmm2", "xmm3", "xmm4", "xmm5", "xmm6", "xmm7", "xmm8", "xmm9", "xmm10", "xmm11", "xmm12", "xmm13", "xmm14", "xmm15")
+  asm volatile("vzeroall\nmov $100, %%ecx\n1:\n.rept 20\n.irp k,0,1,2,3,4,5,6,7,8,9,10,11\nvfmadd231pd %%" r \
+               "15, %%" r "15, %%" r "\\k\n.endr\n.endr\ndec %%ecx\njnz 1b\nvzeroupper" ::                   \
+                   : "cc", "ecx", "xmm0", "xmm1", "xmm2", "xmm3", "xmm4", "xmm5", "xmm6", "xmm7", "xmm8",    \
+                     "xmm9", "xmm10", "xmm11", "xmm12", "xmm13", "xmm14", "xmm15")
   const bool wide = set == InstructionSet::avx512;
   for ([[maybe_unused]] auto iteration : state) {
     if (wide) FMA_CHAINS("zmm");
@@ -41,7 +43,8 @@ void time_phi(benchmark::State& state, const std::string& name, InstructionSet s
     equations += fmt::format("; y{0}' = s/{1} - y{0}", i, 2 * n);
     initial += fmt::format("y{} = 1\n", i);
   }
-  const Model model = load_model({name, fmt::format("span = [0, 1]\nequations = \"{}\"\n[initial]\n{}", equations, initial)});
+  const Model model =
+      load_model({name, fmt::format("span = [0, 1]\nequations = \"{}\"\n[initial]\n{}", equations, initial)});
   const auto backend = make_backend(model, {.kind = BackendOptions::Kind::simd, .set = set}, true);
   const auto phi = backend->make_phi({{1, 1, 1}});
   const Array jacobian = initial_jacobian(*backend);
@@ -92,7 +95,8 @@ void add_kernel_benchmarks() {
   // Steps are powers of two, so that Z is exactly h L.
   for (const int exponent : {-3, 6, 17, 22}) {
     const double h = std::ldexp(1.0, exponent);
-    add(fmt::format("accuracy/{}", exponent), [=](benchmark::State& state) { report_exponential(state, 10 * h, h); });
+    add(fmt::format("accuracy/{}", exponent),
+        [=](benchmark::State& state) { report_exponential(state, 10 * h, h); });
   }
 }
 

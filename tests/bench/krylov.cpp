@@ -1,4 +1,5 @@
-// krylov/<unknowns>/<norm>/<who>: phi1(Z) f0 to 1e-8 on the Brusselator, by us and by plain SLEPc MFN.
+// krylov/<cells>/<norm>/<vector>/<who>: phi1(Z) v to 1e-8 on the Brusselator, by us and by plain SLEPc MFN.
+// Both keep their objects from one action to the next, as a study does.
 #include <slepcmfn.h>
 
 #include <cmath>
@@ -17,7 +18,7 @@ namespace {
 
 constexpr double tolerance = 1e-8;
 constexpr double step = 0.1;
-constexpr double cut_off_seconds = 20;
+constexpr double cut_off_seconds = 4;
 
 /// The diffusion sets the norm. A longer step would do it too, but the reaction would then overflow.
 struct Action {
@@ -26,22 +27,25 @@ struct Action {
   Array v;
   Array exact;
 
-  Action(std::size_t cells, double norm)
-      : model(load_model(find_model("brusselator"), {.parameters = {{"alpha", norm / step / static_cast<double>(8 * cells * cells)}}, .cells = {cells}})),
+  Action(std::size_t cells, double norm, bool rough)
+      : model(load_model(find_model("brusselator"),
+                         {.parameters = {{"alpha", norm / step / static_cast<double>(8 * cells * cells)}},
+                          .cells = {cells}})),
         v(model.size()),
         exact(model.size()) {
     const auto backend = make_backend(model, {.kind = BackendOptions::Kind::krylov}, false);
     jacobian = initial_jacobian(*backend);
     backend->make_evaluator()->rhs({model.span.data(), 1}, model.initial, v);
-    apply(*backend, exact);
+    // f0 is smooth. The other vector has every mode in it.
+    for (std::size_t i = 0; rough && i < v.size(); ++i) v[i] = std::sin(static_cast<double>(i * i));
+    apply(*backend->make_phi({{1, 1, 1}}), exact);
   }
 
-  /// From nothing: the matrices, the ordering and any factorisation are part of the time.
-  void apply(Backend& backend, Out out) const {
-    const auto phi = backend.make_phi({{1, 1, 1}});
+  /// Taking in a new Z, and any numerical factorisation, are part of the time.
+  void apply(PhiFunctions& phi, Out out) const {
     Costs costs;
-    phi->prepare({&step, 1}, jacobian);
-    phi->apply(0, std::array<const double*, 2>{nullptr, v.data()}, out, costs);
+    phi.prepare({&step, 1}, jacobian);
+    phi.apply(0, std::array<const double*, 2>{nullptr, v.data()}, out, costs);
   }
 
   void report(benchmark::State& state, Array result) const {
@@ -53,15 +57,19 @@ struct Action {
   }
 };
 
-const Action& action_of(std::size_t cells, double norm) {
-  static std::map<std::pair<std::size_t, double>, Action> made;
-  return made.try_emplace({cells, norm}, cells, norm).first->second;
+const Action& action_of(std::size_t cells, double norm, bool rough) {
+  static std::map<std::tuple<std::size_t, double, bool>, Action> made;
+  return made.try_emplace({cells, norm, rough}, cells, norm, rough).first->second;
 }
 
 void time_ours(benchmark::State& state, const Action& action, BackendOptions::Krylov method) {
-  const auto backend = make_backend(action.model, {.kind = BackendOptions::Kind::krylov, .krylov = method, .krylov_tolerance = tolerance}, false);
+  const auto backend = make_backend(
+      action.model, {.kind = BackendOptions::Kind::krylov, .krylov = method, .krylov_tolerance = tolerance},
+      false);
   Array out(action.v.size());
-  for ([[maybe_unused]] auto iteration : state) action.apply(*backend, out);
+  const auto phi = backend->make_phi({{1, 1, 1}});
+  action.apply(*phi, out);
+  for ([[maybe_unused]] auto iteration : state) action.apply(*phi, out);
   action.report(state, out);
 }
 
@@ -90,19 +98,22 @@ void time_plain(benchmark::State& state, const Action& action, const char* solve
   Array start = phi ? action.v : Array(n + 1);
   if (!phi) start[n] = 1;
   Array out(start.size());
+  Stopwatch clock;
+  Handle<MFN, MFNDestroy> mfn;
+  FN function = nullptr;
+  CHECK_PETSC(MFNCreate(PETSC_COMM_SELF, mfn.out()));
+  CHECK_PETSC(MFNSetOperator(mfn, matrix));
+  CHECK_PETSC(MFNSetType(mfn, solver));
+  CHECK_PETSC(MFNGetFN(mfn, &function));
+  CHECK_PETSC(FNSetType(function, phi ? FNPHI : FNEXP));
+  CHECK_PETSC(MFNSetDimensions(mfn, basis));
+  CHECK_PETSC(MFNSetTolerances(mfn, tolerance, 10000));
+  CHECK_PETSC(MFNMonitorSet(mfn, cut_off, &clock, nullptr));
+  const bool in_time = MFNSolve(mfn, wrap(start), wrap(out)) == 0;
+  if (!in_time) return state.SkipWithError("cut off");
   for ([[maybe_unused]] auto iteration : state) {
-    Stopwatch clock;
-    Handle<MFN, MFNDestroy> mfn;
-    FN function = nullptr;
-    CHECK_PETSC(MFNCreate(PETSC_COMM_SELF, mfn.out()));
-    CHECK_PETSC(MFNSetOperator(mfn, matrix));
-    CHECK_PETSC(MFNSetType(mfn, solver));
-    CHECK_PETSC(MFNGetFN(mfn, &function));
-    CHECK_PETSC(FNSetType(function, phi ? FNPHI : FNEXP));
-    CHECK_PETSC(MFNSetDimensions(mfn, basis));
-    CHECK_PETSC(MFNSetTolerances(mfn, tolerance, 10000));
-    CHECK_PETSC(MFNMonitorSet(mfn, cut_off, &clock, nullptr));
-    if (MFNSolve(mfn, wrap(start), wrap(out)) != 0) std::ranges::fill(out, 0.0);
+    clock = {};
+    if (MFNSolve(mfn, wrap(start), wrap(out)) != 0) return state.SkipWithError("cut off");
   }
   out.resize(n);
   for (double& value : out) value *= phi ? 1 : scale;
@@ -113,13 +124,22 @@ void time_plain(benchmark::State& state, const Action& action, const char* solve
 
 void add_krylov_benchmarks() {
   for (const std::size_t cells : {71, 224}) {
-    for (const double norm : {1e1, 1e3, 1e5}) {
-      const std::string prefix = fmt::format("krylov/{}/{}/", cells, norm);
-      add(prefix + "ours", [=](benchmark::State& state) { time_ours(state, action_of(cells, norm), BackendOptions::Krylov::automatic); });
-      add(prefix + "shift-invert", [=](benchmark::State& state) { time_ours(state, action_of(cells, norm), BackendOptions::Krylov::shift_invert); });
+    for (const auto& each :
+         {std::pair{1e1, false}, {1e1, true}, {1e3, false}, {1e3, true}, {1e5, false}, {1e5, true}}) {
+      const double norm = each.first;
+      const bool rough = each.second;
+      const std::string prefix = fmt::format("krylov/{}/{}/{}/", cells, norm, rough ? "rough" : "f0");
+      add(prefix + "ours", [=](benchmark::State& state) {
+        time_ours(state, action_of(cells, norm, rough), BackendOptions::Krylov::automatic);
+      });
+      add(prefix + "shift-invert", [=](benchmark::State& state) {
+        time_ours(state, action_of(cells, norm, rough), BackendOptions::Krylov::shift_invert);
+      });
       for (const PetscInt basis : {10, 30}) {
         const auto add_plain = [&](const std::string& who, const char* solver, bool phi) {
-          add(fmt::format("{}mfn-{}-{}", prefix, who, basis), [=](benchmark::State& state) { time_plain(state, action_of(cells, norm), solver, basis, phi); });
+          add(fmt::format("{}mfn-{}-{}", prefix, who, basis), [=](benchmark::State& state) {
+            time_plain(state, action_of(cells, norm, rough), solver, basis, phi);
+          });
         };
         add_plain("exp", MFNKRYLOV, false);
         add_plain("phi", MFNKRYLOV, true);

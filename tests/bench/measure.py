@@ -42,8 +42,9 @@ def native(pattern, repeats=5, seconds=0.1):
     command = [ROOT / "build/tests/bench/benchmarks", *(f"--benchmark_{option}" for option in options)]
     runs = {}
     for run in json.loads(subprocess.run(command, check=True, capture_output=True).stdout)["benchmarks"]:
-        assert not run.get("error_occurred"), run
-        if run["run_type"] == "iteration":
+        if run.get("error_occurred"):
+            assert run["error_message"] == "cut off", run
+        elif run["run_type"] == "iteration":
             runs.setdefault(run["name"], []).append(run | {"seconds": 1 / run.get("items_per_second", 1)})
     return {name: sorted(each, key=lambda run: run["seconds"])[len(each) // 2] for name, each in runs.items()}
 

@@ -14,10 +14,12 @@ struct Pairs {
 };
 using Steps = std::function<void(const Pairs&, std::vector<double>& y1)>;
 
-/// One pair at a time with fixed-size Eigen and hand-coded functions: vanderpol, hires, robertson or pollution.
+/// One pair at a time with fixed-size Eigen and hand-coded functions: vanderpol, hires, robertson or
+/// pollution.
 Steps eigen_steps(const std::string& model, const std::string& scheme);
 
-/// An autonomous model whose size is known only at run time. The Jacobian is by columns, and starts out as zeros.
+/// An autonomous model whose size is known only at run time. The Jacobian is by columns, and starts out as
+/// zeros.
 struct Functions {
   std::size_t size;
   std::function<void(const double* y, double* f)> rhs;
@@ -28,7 +30,8 @@ Steps eigen_steps(const Functions& model, const std::string& scheme);
 /// exp(Z) y, with Z by columns.
 std::array<double, 3> eigen_exponential(std::span<const double, 9> z, std::span<const double, 3> y);
 
-/// CVODE's BDF with its dense solver and a hand-coded Jacobian. The result integrates from y0 at t = 0 to `end`.
+/// CVODE's BDF with its dense solver and a hand-coded Jacobian. The result integrates from y0 at t = 0 to
+/// `end`.
 using Solver = std::function<std::vector<double>(double rtol, double atol)>;
 Solver cvode_solver(const std::string& model, const std::vector<double>& y0, double end);
 

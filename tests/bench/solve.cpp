@@ -1,4 +1,5 @@
-// solve/<model>/<who>: the whole span to 8 correct digits in every state, each solver at its own loosest tolerance.
+// solve/<model>/<who>: the whole span to 8 correct digits in every state, each solver at its own loosest
+// tolerance.
 #include <cmath>
 
 #include "benchmarks.hpp"
@@ -11,7 +12,8 @@
 namespace stiffbench::bench {
 namespace {
 
-void time_solver(benchmark::State& state, const Model& model, double atol_per_rtol, const peers::Solver& solve) {
+void time_solver(benchmark::State& state, const Model& model, double atol_per_rtol,
+                 const peers::Solver& solve) {
   const std::vector<double> exact = survey(model).checkpoints.back().hi;
   const auto reaches = [&](double rtol) {
     const std::vector<double> y = solve(rtol, atol_per_rtol * rtol);
@@ -33,10 +35,12 @@ void time_solver(benchmark::State& state, const Model& model, double atol_per_rt
 }  // namespace
 
 void add_solve_benchmarks() {
-  for (const auto& each : {std::pair{"hires-testset", 1e-6}, {"robertson-testset", 1e-14}, {"pollution", 1e-12}}) {
+  for (const auto& each :
+       {std::pair{"hires-testset", 1e-6}, {"robertson-testset", 1e-14}, {"pollution", 1e-12}}) {
     const auto model = std::make_shared<const Model>(load_model(find_model(each.first)));
     add("solve/" + model->name + "/cvode", [=](benchmark::State& state) {
-      time_solver(state, *model, each.second, peers::cvode_solver(model->name, model->initial, model->span[1]));
+      time_solver(state, *model, each.second,
+                  peers::cvode_solver(model->name, model->initial, model->span[1]));
     });
     add("solve/" + model->name + "/ours", [=](benchmark::State& state) {
       const auto backend = make_backend(*model, {}, false);

@@ -29,8 +29,10 @@ struct Workload {
   Model model;
   peers::Pairs pairs;
 
-  explicit Workload(const Problem& problem) : model(load_model(find_model(problem.model), problem.overrides)) {
-    const Grid grid = Grid::with_points(std::make_shared<const std::vector<double>>(base_grid(model)), problem.points);
+  explicit Workload(const Problem& problem)
+      : model(load_model(find_model(problem.model), problem.overrides)) {
+    const Grid grid =
+        Grid::with_points(std::make_shared<const std::vector<double>>(base_grid(model)), problem.points);
     std::vector<double> times;
     for (std::size_t i = 0; i <= grid.pairs(); ++i) times.push_back(grid.time(i));
     pairs.t.assign(times.begin(), times.end() - 1);
@@ -67,7 +69,8 @@ class Ours {
   void run() {
     std::array<Status, batch_width> status{};
     for (std::size_t b = 0; b * width_ < count_; ++b) {
-      const Batch batch{block(t_, b, width_), block(h_, b, width_), block(y_, b, n_ * width_), std::min(width_, count_ - b * width_)};
+      const Batch batch{block(t_, b, width_), block(h_, b, width_), block(y_, b, n_ * width_),
+                        std::min(width_, count_ - b * width_)};
       stepper_->step(batch, block(y1_, b, n_ * width_), std::span(status).first(batch.count));
     }
   }
@@ -75,7 +78,9 @@ class Ours {
   [[nodiscard]] double result(std::size_t pair, std::size_t state) const { return y1_[place(pair, state)]; }
 
  private:
-  [[nodiscard]] std::size_t place(std::size_t pair, std::size_t state) const { return (pair / width_ * n_ + state) * width_ + pair % width_; }
+  [[nodiscard]] std::size_t place(std::size_t pair, std::size_t state) const {
+    return (pair / width_ * n_ + state) * width_ + pair % width_;
+  }
 
   std::unique_ptr<Backend> backend_;
   std::unique_ptr<Stepper> stepper_;
@@ -83,7 +88,8 @@ class Ours {
   Array t_, h_, y_, y1_;
 };
 
-void time_ours(benchmark::State& state, const Problem& problem, const std::string& scheme, const BackendOptions& options) {
+void time_ours(benchmark::State& state, const Problem& problem, const std::string& scheme,
+               const BackendOptions& options) {
   const Workload& work = workload_of(problem);
   Ours ours(work, scheme, options, options.kind == Kind::simd ? 1 : divide_up(work.pairs.h.size(), 128));
   ours.run();
@@ -98,17 +104,22 @@ peers::Functions borrowed_functions(const Model& model) {
   const std::shared_ptr<Evaluator> evaluator = model.make_evaluator(kernels_for(chosen_instruction_set(), 1));
   const std::size_t n = model.size();
   const In t(model.span.data(), 1);
-  return {n, [=](const double* y, double* f) { evaluator->rhs(t, {y, n}, {f, n}); },
+  return {n,
+          [=](const double* y, double* f) {
+            evaluator->rhs(t, {y, n}, {f, n});
+          },
           [=, &model, values = Array(model.pattern.nonzeros())](const double* y, double* l) mutable {
             evaluator->jacobian(t, {y, n}, values);
-            model.pattern.for_each([&](std::size_t i, std::size_t j, std::size_t k) { l[i + n * j] = values[k]; });
+            model.pattern.for_each(
+                [&](std::size_t i, std::size_t j, std::size_t k) { l[i + n * j] = values[k]; });
           }};
 }
 
 void time_eigen(benchmark::State& state, const Problem& problem, const std::string& scheme) {
   const Workload& work = workload_of(problem);
-  const peers::Steps steps = problem.peer == Problem::Peer::hand_coded ? peers::eigen_steps(problem.model, scheme)
-                                                                       : peers::eigen_steps(borrowed_functions(work.model), scheme);
+  const peers::Steps steps = problem.peer == Problem::Peer::hand_coded
+                                 ? peers::eigen_steps(problem.model, scheme)
+                                 : peers::eigen_steps(borrowed_functions(work.model), scheme);
   std::vector<double> y1(work.pairs.y.size());
   for ([[maybe_unused]] auto iteration : state) steps(work.pairs, y1);
   state.SetItemsProcessed(state.iterations() * static_cast<std::int64_t>(work.pairs.h.size()));
@@ -118,7 +129,8 @@ void time_eigen(benchmark::State& state, const Problem& problem, const std::stri
   const std::size_t n = work.model.size();
   double deviation = 0;  // the largest, against each pair's largest state
   for (std::size_t i = 0; i < ours.count(); ++i) {
-    const double size = std::abs(std::ranges::max(block(work.pairs.y, i, n), {}, [](double x) { return std::abs(x); }));
+    const double size =
+        std::abs(std::ranges::max(block(work.pairs.y, i, n), {}, [](double x) { return std::abs(x); }));
     for (std::size_t k = 0; k < n; ++k) {
       const double gap = std::abs(y1[i * n + k] - ours.result(i, k)) / size;
       deviation = std::isnan(gap) ? 1 : std::max(deviation, gap);
@@ -129,10 +141,13 @@ void time_eigen(benchmark::State& state, const Problem& problem, const std::stri
 
 std::vector<Problem> problems() {
   using Peer = Problem::Peer;
-  std::vector<Problem> list{{"vanderpol", "vanderpol", {}, 24849, Peer::hand_coded}, {"hires", "hires", {}, 54785, Peer::hand_coded},
-                            {"robertson", "robertson", {}, 21009, Peer::hand_coded}, {"pollution", "pollution", {}, 2049, Peer::hand_coded}};
+  std::vector<Problem> list{{"vanderpol", "vanderpol", {}, 24849, Peer::hand_coded},
+                            {"hires", "hires", {}, 54785, Peer::hand_coded},
+                            {"robertson", "robertson", {}, 21009, Peer::hand_coded},
+                            {"pollution", "pollution", {}, 2049, Peer::hand_coded}};
   const char* folder = std::getenv("STIFFBENCH_BIOMODELS");
-  for (const std::string& path : models_in_folder(folder != nullptr ? folder : "").value_or(std::vector<std::string>{})) {
+  for (const std::string& path :
+       models_in_folder(folder != nullptr ? folder : "").value_or(std::vector<std::string>{})) {
     const Problem problem{std::filesystem::path(path).stem(), path, {.span = {{0, 100}}}, 513, Peer::dynamic};
     try {
       const Model model = load_model(find_model(path), problem.overrides);
@@ -143,7 +158,11 @@ std::vector<Problem> problems() {
   }
   // For the crossovers of --backend auto: sparse Jacobians of growing size.
   for (const std::size_t cells : {4, 6, 7, 8, 9, 10, 12}) {
-    list.push_back({fmt::format("ladder{}", 2 * cells * cells), "brusselator", {.parameters = {{"alpha", 2}}, .cells = {cells}}, 33, Peer::none});
+    list.push_back({fmt::format("ladder{}", 2 * cells * cells),
+                    "brusselator",
+                    {.parameters = {{"alpha", 2}}, .cells = {cells}},
+                    33,
+                    Peer::none});
   }
   return list;
 }
@@ -158,10 +177,12 @@ void add_step_benchmarks() {
         add(prefix + who, [=](benchmark::State& state) { time_ours(state, problem, scheme, options); });
       };
       add_ours("simd", {.kind = Kind::simd});
-      if (chosen_instruction_set() == InstructionSet::avx512) add_ours("avx2", {.kind = Kind::simd, .set = InstructionSet::avx2});
+      if (chosen_instruction_set() == InstructionSet::avx512)
+        add_ours("avx2", {.kind = Kind::simd, .set = InstructionSet::avx2});
       add_ours("dense", {.kind = Kind::dense});
       add_ours("krylov", {.kind = Kind::krylov});
-      if (problem.peer != Problem::Peer::none) add(prefix + "eigen", [=](benchmark::State& state) { time_eigen(state, problem, scheme); });
+      if (problem.peer != Problem::Peer::none)
+        add(prefix + "eigen", [=](benchmark::State& state) { time_eigen(state, problem, scheme); });
     }
   }
 }

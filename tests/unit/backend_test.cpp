@@ -53,7 +53,7 @@ Model random_model(std::mt19937& random, std::size_t n) {
 
 TEST(Backends, AgreeOnRandomModels) {
   std::mt19937 random(4);
-  for (const std::size_t n : {1, 2, 3, 4, 5, 7, 11, 18}) {
+  for (const std::size_t n : {1, 2, 3, 4, 5, 7, 11, 18, 40}) {
     const Model model = random_model(random, n);
     const auto dense = make_backend(model, {.kind = Kind::dense}, true);
     for (const std::string& name : scheme_names("all")) {
@@ -73,7 +73,7 @@ TEST(Backends, AgreeOnRandomModels) {
 }
 
 TEST(Lanes, DoNotChangeEachOther) {
-  for (const char* model_name : {"robertson", "hires"}) {
+  for (const char* model_name : {"robertson", "hires", "pollution"}) {
     const Model model = built_in_model(model_name);
     const auto backend = make_backend(model, {.kind = Kind::simd}, true);
     const Array t(batch_width);

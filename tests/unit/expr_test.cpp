@@ -155,7 +155,7 @@ TEST(Tape, AgreesWithTheGraphInBothPrecisions) {
     Graph graph;
     const std::string text = random_expression(random, 4);
     const NodeId root = parse(graph, "abs(" + text + ") + if(x <= y, x, t)");
-    const Tape tape = compile(graph, {&root, 1}, 3);
+    const Tape tape = compile(graph, {&root, 1});
     const Point at = random_point(random);
     const long double expected = graph_value(graph, root, at);
     for (const InstructionSet set : supported_instruction_sets()) {

@@ -112,7 +112,7 @@ std::size_t network_size(std::size_t states) {
     rhs[product] = graph.add(rhs[product], rate);
   }
   Model model;
-  differentiate(graph, rhs, states, states + 1, model);
+  differentiate(graph, rhs, states, model);
   return graph.size();
 }
 

@@ -12,37 +12,40 @@ namespace stiffbench {
 double two_norm(In x) {
   const auto n = static_cast<PetscBLASInt>(x.size());
   const PetscBLASInt stride = 1;
-  return n == 0 ? 0 : BLASnrm2_(&n, x.data(), &stride);
+  if (n == 0) return 0;
+  // The plain sum of squares is several times faster, and right unless it nears the ends of the range.
+  const double squares = BLASdot_(&n, x.data(), &stride, x.data(), &stride);
+  return std::isnan(squares) || (squares > 1e-250 && squares < infinity) ? std::sqrt(squares)
+                                                                         : BLASnrm2_(&n, x.data(), &stride);
 }
 
 StepMatrix::StepMatrix(const Pattern& pattern)
     : pattern_(pattern),
       values_(pattern.nonzeros()),
+      column_sums_(pattern.size()),
+      diagonal_(pattern.size(), SIZE_MAX),
       matrix_(make_aij(pattern)),
       in_(wrap({static_cast<const double*>(nullptr), size()})),
-      out_(wrap({static_cast<const double*>(nullptr), size()})) {}
+      out_(wrap({static_cast<const double*>(nullptr), size()})) {
+  pattern.for_each([&](std::size_t i, std::size_t j, std::size_t k) {
+    if (i == j) diagonal_[i] = k;
+  });
+}
 
 void StepMatrix::set(double h, In jacobian) {
-  std::vector<double> diagonal(size());
-  std::vector<double> row_radius(size());
-  std::vector<double> column_radius(size());
-  pattern_.for_each([&](std::size_t i, std::size_t j, std::size_t k) {
+  std::ranges::fill(column_sums_, 0.0);
+  for (std::size_t k = 0; k < values_.size(); ++k) {
     values_[k] = h * jacobian[k];
-    if (i == j) return void(diagonal[i] = values_[k]);
-    row_radius[i] += std::abs(values_[k]);
-    column_radius[j] += std::abs(values_[k]);
-  });
-  norm_ = 0;
-  std::array bounds{-infinity, -infinity, -infinity, -infinity};  // for Z and -Z, by rows and by columns
-  for (std::size_t i = 0; i < size(); ++i) {
-    const double column = std::abs(diagonal[i]) + column_radius[i];
-    norm_ = std::isnan(column) ? infinity : std::max(norm_, column);
-    for (std::size_t b = 0; b < bounds.size(); ++b) {
-      bounds[b] = std::max(
-          bounds[b], (b < 2 ? diagonal[i] : -diagonal[i]) + (b % 2 == 0 ? row_radius[i] : column_radius[i]));
-    }
+    column_sums_[pattern_.column[k]] += std::abs(values_[k]);
   }
-  growth_ = {std::min(bounds[0], bounds[1]), std::min(bounds[2], bounds[3])};
+  norm_ = 0;
+  growth_ = {-infinity, -infinity};
+  for (std::size_t j = 0; j < size(); ++j) {
+    const double centre = diagonal_[j] < values_.size() ? values_[diagonal_[j]] : 0;
+    const double radius = column_sums_[j] - std::abs(centre);
+    norm_ = std::isnan(radius) ? infinity : std::max(norm_, column_sums_[j]);
+    growth_ = {std::max(growth_[0], radius + centre), std::max(growth_[1], radius - centre)};
+  }
   set_values(matrix_, values_);
 }
 
@@ -82,7 +85,7 @@ bool Augmented::accepts(In x, double tolerance) const {
   for (std::size_t k = 0; k < tail(); expected /= static_cast<double>(++k)) {
     if (!(std::abs(x[z.size() + k] - expected) <= tolerance * size)) return false;
   }
-  return std::ranges::all_of(x, [](double value) { return std::isfinite(value); });
+  return std::isfinite(size);
 }
 
 }  // namespace stiffbench

@@ -26,6 +26,8 @@ class StepMatrix {
  private:
   const Pattern& pattern_;
   Array values_;
+  Array column_sums_;
+  std::vector<std::size_t> diagonal_;  // each diagonal entry's position, if it has one
   MatHandle matrix_;
   VecHandle in_;
   VecHandle out_;

@@ -87,7 +87,7 @@ class KrylovPhi final : public PhiFunctions {
     if (two_norm(result) > two_norm(whole.input(0)) / 1000) return true;
     Augmented first{z_, whole.g / 2, whole.w};
     if (!solve(first, costs)) return false;
-    if (two_norm(result) == 0) return true;
+    if (two_norm(result) < 1e-280) return true;
     const Array middle(result.begin(), result.end());
     const std::array inputs{middle.data()};
     Augmented second{z_, whole.g / 2, inputs};

@@ -65,7 +65,7 @@ bool MfnAction::solve(const Augmented& problem, std::size_t pieces, Out x, Costs
   const double piece = 1 / static_cast<double>(pieces);
   // MFN always spends one more cycle to confirm, so an easy action wants short cycles.
   const double norm = piece * std::abs(problem.g) * problem.z.norm();
-  const std::size_t basis = std::min<std::size_t>(size_, norm < 50 ? 6 : size_ > 30000 ? 12 : 20);
+  const std::size_t basis = std::min<std::size_t>(size_, norm < 50 ? 5 : size_ > 1000 ? 10 : 20);
   if (basis != basis_) configure(basis);
   problem_ = &problem;
   FN function = nullptr;
@@ -80,8 +80,8 @@ bool MfnAction::solve(const Augmented& problem, std::size_t pieces, Out x, Costs
 
 bool MfnAction::advance(Out x) {
   const double length = two_norm(x);  // some solvers' tolerance is absolute
-  if (!(length > 0 && length < infinity)) return false;
-  std::ranges::transform(x, start_.begin(), [&](double value) { return value / length; });
+  if (!(length > 1e-300 && length < infinity)) return false;
+  std::ranges::transform(x, start_.begin(), [&](double value) { return value * (1 / length); });
   const PetscErrorCode code = MFNSolve(mfn_, wrap(start_), wrap(x));
   // Overflow and breakdown surface as errors, and leave the solver in no state to go on.
   if (code == PETSC_ERR_FP || code == PETSC_ERR_LIB || code == PETSC_ERR_CONV_FAILED ||

@@ -1,9 +1,9 @@
 #include "backend/simd/simd.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 #include "backend/block_matrix.hpp"
+#include "backend/simd/simd_phi.hpp"
 
 namespace stiffbench {
 namespace {
@@ -68,48 +68,6 @@ class SparseSystem final : public LinearSystem {
   Array factors_;
 };
 
-class SimdPhi final : public PhiFunctions {
- public:
-  SimdPhi(const Backend& backend, const std::vector<PhiArgument>& arguments)
-      : backend_(backend), norm_(backend.width()), scratch_(backend.vector_size()) {
-    // Arguments that differ by a power of two share the doublings of the largest.
-    const auto mantissa = [](double g) { return std::ldexp(g, -std::ilogb(g)); };
-    for (const PhiArgument& argument : arguments) {
-      auto chain =
-          std::ranges::find(chains_, mantissa(argument.g), [&](const PhiChain& c) { return mantissa(c.g); });
-      const bool is_new = chain == chains_.end();
-      if (is_new) chain = chains_.emplace(chain);
-      if (is_new || std::abs(argument.g) > std::abs(chain->g)) chain->g = argument.g;
-      chain->pattern = &backend.model().pattern;
-      chain->reused = !is_new || argument.actions > 1;
-      uses_.emplace_back(static_cast<std::size_t>(chain - chains_.begin()), argument.g);
-    }
-  }
-
-  void prepare(In h, In jacobian) override {
-    backend_.kernels().one_norm(backend_.model().pattern, jacobian, scratch_, norm_);
-    for (PhiChain& chain : chains_) {
-      chain.h = h;
-      chain.jacobian = jacobian;
-      chain.jacobian_norm = norm_;
-      std::ranges::fill(chain.depth, 0);
-    }
-  }
-
-  void apply(std::size_t argument, std::span<const double* const> w, Out out, Costs& costs) override {
-    const auto [index, g] = uses_[argument];
-    costs.matvecs += static_cast<std::uint64_t>(
-        backend_.kernels().phi_action(chains_[index], g / chains_[index].g, w, out));
-  }
-
- private:
-  const Backend& backend_;
-  std::vector<PhiChain> chains_;
-  std::vector<std::pair<std::size_t, double>> uses_;  // by argument: its chain and its g
-  Array norm_;
-  Array scratch_;
-};
-
 class SimdBackend final : public Backend {
  public:
   using Backend::Backend;
@@ -124,7 +82,7 @@ class SimdBackend final : public Backend {
   }
 
   std::unique_ptr<PhiFunctions> make_phi(std::vector<PhiArgument> arguments) override {
-    return std::make_unique<SimdPhi>(*this, arguments);
+    return make_simd_phi(*this, arguments);
   }
 
   Backend& single() override {

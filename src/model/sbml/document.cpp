@@ -58,7 +58,8 @@ void screen(const Source& source) {
               source.name);
   }
   if (!root_seen) bad_input("{}: this is not SBML: there is no <sbml> element", source.name);
-  if (depth > 0) bad_input("{}: invalid SBML: some elements are never closed; was the file cut short?", source.name);
+  if (depth > 0)
+    bad_input("{}: invalid SBML: some elements are never closed; was the file cut short?", source.name);
 }
 
 /// Errors in notes, annotations, identifiers of metadata, units and optional packages do not touch the

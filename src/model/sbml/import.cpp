@@ -152,7 +152,9 @@ class Importer {
 
   Text value_of(const std::string& id) {
     const Symbol& symbol = find(id);
-    if (!symbol.value && symbol.species == nullptr && symbol.initial == nullptr && symbol.assignment == nullptr) bad_input("{}: '{}' has no value", file_, id);
+    if (!symbol.value && symbol.species == nullptr && symbol.initial == nullptr &&
+        symbol.assignment == nullptr)
+      bad_input("{}: '{}' has no value", file_, id);
     return {symbol.in_math()};
   }
 
@@ -223,7 +225,9 @@ class Importer {
     if (symbol.initial != nullptr) return math(*symbol.initial, true);
     if (!symbol.value && symbol.species == nullptr) bad_input("{}: '{}' has no initial value", file_, id);
     // SBML leaves it undefined, but curated models rely on simulators taking 0.
-    if (!symbol.value) fmt::print(stderr, "stiffbench: {}: the species '{}' has no initial value, so it starts at 0\n", file_, id);
+    if (!symbol.value)
+      fmt::print(stderr, "stiffbench: {}: the species '{}' has no initial value, so it starts at 0\n", file_,
+                 id);
     return number_text(symbol.value.value_or(0));
   }
 

@@ -124,7 +124,9 @@ class _Writer:
     def case(self, case: Case, *, figures: bool, in_full: bool) -> Section:
         description = str(case.grids[0].result.attrs.get("description", ""))
         findings = [_findings(grid, self.target) for grid in case.grids]
-        rows: list[list[Cell]] = [[grid.result.points, *found.values()] for grid, found in zip(case.grids, findings, strict=True)]
+        rows: list[list[Cell]] = [
+            [grid.result.points, *found.values()] for grid, found in zip(case.grids, findings, strict=True)
+        ]
         parts: list[Part] = [*filter(None, [description]), Table(("Points", *findings[0]), rows)]
         parts += self.solution(case) if in_full else []
         for grid in case.grids:

@@ -36,11 +36,15 @@ class Converter {
     } catch (const toml::parse_error& error) {
       const std::string_view what = error.description();
       const auto says = [&](std::string_view words) { return what.find(words) != std::string_view::npos; };
-      const char* hint = says("redefine") ? "; remove one of the two"
-                         : says("escape") ? "; write paths with / or in 'single quotes'"
-                         : says("expected '='")
-                             ? R"(; write key = value, and equations inside equations = """ ... """)"
-                             : "";
+      const char* hint =
+          says(replacement_character) ||
+                  (says("escape") && strict_.text.find(replacement_character) != std::string::npos)
+              ? "; save the file as UTF-8"
+          : says("'`'")          ? "; remove the ``` lines"
+          : says("redefine")     ? "; remove one of the two"
+          : says("escape")       ? "; write paths with / or in 'single quotes'"
+          : says("expected '='") ? R"(; write key = value, and equations inside equations = """ ... """)"
+                                 : "";
       bad_input(locate(error.source().begin), "{}{}", what.substr(what.starts_with("Error while") ? 6 : 0),
                 hint);
     }

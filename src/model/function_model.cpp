@@ -86,6 +86,12 @@ Model load_model(const FunctionModel& given) {
   // The functions cannot be stored, but a value of f tells most changed ones apart.
   std::vector<double> f(model.size());
   given.rhs(given.span[0], given.initial, f);
+  for (int i = 1; model.autonomous && i <= 7; ++i) {
+    std::vector<double> later(model.size());
+    given.rhs(std::lerp(given.span[0], given.span[1], i / 7.0), given.initial, later);
+    if (later != f)
+      bad_input("{}: rhs depends on t or is not finite, and time_derivative is not set", given.name);
+  }
   model.definition =
       fmt::format("# C++ functions\n# initial = {}\n# f there = {}\n{}", given.initial, f, given.definition);
   model.make_evaluator = [given, order = build_pattern(given, model.pattern)](const Kernels& kernels) {

@@ -79,6 +79,8 @@ class Loader {
       bad_input("{} is a scheme file, not a model file", source.name);
     root_.allow_only({"name", "description", "source", "span", "time_axis", "equations", "parameters",
                       "initial", "grid", "space", "boundary_values", "columns"});
+    if (root_.children.empty())
+      bad_input("{} is empty; stiffbench show robertson prints a model to start from", source.name);
     model_.definition = source.text;
     read_header(std::filesystem::path(source.name).stem());
     read_equations();

@@ -23,7 +23,7 @@ StepJob::StepJob(const Study& study, Inputs& inputs, DefaultPoints default_point
   for (const std::uint64_t points : study.points)
     (void)flag_entry("--points", std::to_string(points)).integer(2, most_points);
   // A folder that cannot be written should not take a long wait to find out.
-  if (!study.dry_run) OutputFolder(study.out, {}).require_space(0, "");
+  if (!study.dry_run) const OutputFolder probe(study.out, {});
 }
 
 std::optional<Message> StepJob::next() {

@@ -43,21 +43,31 @@ def steps():
             assert eigen["deviation"] < AGREEMENT
             ratios, gaps = [times(eigen["seconds"] / own["seconds"])], [eigen["deviation"]]
             if scheme != "radau5":
-                for peer in (python_peers.jax_steps(model, scheme, h, y0, norm), python_peers.scipy_steps(model, scheme, h, y0)):
+                for peer in (
+                    python_peers.jax_steps(model, scheme, h, y0, norm),
+                    python_peers.scipy_steps(model, scheme, h, y0),
+                ):
                     seconds, y1 = median_seconds(peer)
                     ratios.append(times(seconds / len(h) / own["seconds"]))
                     gaps.append(deviation(y1, ours[scheme], y0))
             avx2 = runs.get(f"steps/{model}/{scheme}/avx2", own)["seconds"]
             cells = duration(own["seconds"]), duration(avx2), duration(eigen["seconds"]), *[*ratios, "", ""][:3]
             rows.append((model, scheme, *cells, f"{max(gaps):.0e}"))
-    return markdown(("model", "scheme", "step", "with AVX2", "Eigen's step", "Eigen", "JAX", "SciPy", "peers differ by"), rows)
+    return markdown(
+        ("model", "scheme", "step", "with AVX2", "Eigen's step", "Eigen", "JAX", "SciPy", "peers differ by"), rows
+    )
 
 
 def backends():
     runs = native("^steps/.*/(simd|dense|krylov|eigen)", repeats=3, seconds=0.05)
     rows = []
-    for model in dict.fromkeys(name.split("/")[1] for name in sorted(runs, key=lambda name: runs[name].get("states", 1e9))):
-        each = {who: [runs.get(f"steps/{model}/{scheme}/{who}") for scheme in SCHEMES] for who in ("simd", "dense", "krylov", "eigen")}
+    for model in dict.fromkeys(
+        name.split("/")[1] for name in sorted(runs, key=lambda name: runs[name].get("states", 1e9))
+    ):
+        each = {
+            who: [runs.get(f"steps/{model}/{scheme}/{who}") for scheme in SCHEMES]
+            for who in ("simd", "dense", "krylov", "eigen")
+        }
         total = {who: sum(run["seconds"] for run in each[who]) for who in ("simd", "dense", "krylov")}
         chosen = each["simd"][0]["label"]
         against = [times(e["seconds"] / o["seconds"]) for e, o in zip(each["eigen"], each[chosen], strict=True) if e]
@@ -98,15 +108,30 @@ def scipy_radau(case):
         terms = [re.findall(r"([-+]?) *([\w*]+)", line) for line in lines]
 
         def partial(row, name):
-            return "".join(f"{sign or '+'}{term.replace('*' + name + '*', '*', 1)}1" for sign, t in row if f"*{name}*" in (term := t + "*")) or "0"
+            return (
+                "".join(
+                    f"{sign or '+'}{term.replace('*' + name + '*', '*', 1)}1"
+                    for sign, t in row
+                    if f"*{name}*" in (term := t + "*")
+                )
+                or "0"
+            )
 
         rows = ",".join(f"[{','.join(partial(row, name) for name in model['initial'])}]" for row in terms)
-        f, jacobian = (eval(f"lambda {','.join(model['initial'])}: [{body}]", dict(model["parameters"])) for body in (",".join(lines), rows))
+        f, jacobian = (
+            eval(f"lambda {','.join(model['initial'])}: [{body}]", dict(model["parameters"]))
+            for body in (",".join(lines), rows)
+        )
     else:
         both = python_peers.MODELS[case["name"].split("-")[0]]
         f, jacobian = (lambda *y: both(*y)[0]), (lambda *y: both(*y)[1])
     for rtol in np.logspace(-4, -12, 17):
-        options = {"method": "Radau", "rtol": rtol, "atol": rtol * case["atol"] / 1e-12, "jac": lambda t, y: jacobian(*y)}
+        options = {
+            "method": "Radau",
+            "rtol": rtol,
+            "atol": rtol * case["atol"] / 1e-12,
+            "jac": lambda t, y: jacobian(*y),
+        }
         problem = (lambda t, y: f(*y)), model["span"], list(model["initial"].values())
         seconds, solution = median_seconds(lambda p=problem, o=options: scipy.integrate.solve_ivp(*p, **o))
         if np.abs(solution.y[:, -1] / case["end"] - 1).max() <= 1e-8:
@@ -120,7 +145,14 @@ def solve():
         if f"solve/{case['name']}/ours" in runs:
             ours, cvode = (runs[f"solve/{case['name']}/{who}"] for who in ("ours", "cvode"))
             timed = [f"{duration(run['seconds'])} at {run['rtol']:.0e}" for run in (ours, cvode)]
-            rows.append((case["name"], *timed, times(cvode["seconds"] / ours["seconds"]), times(scipy_radau(case) / ours["seconds"])))
+            rows.append(
+                (
+                    case["name"],
+                    *timed,
+                    times(cvode["seconds"] / ours["seconds"]),
+                    times(scipy_radau(case) / ours["seconds"]),
+                )
+            )
     return markdown(("model", "`solve`, with its rtol", "CVODE", "CVODE over ours", "SciPy's Radau over ours"), rows)
 
 
@@ -143,7 +175,9 @@ def accuracy():
         y, ours, eigen = (np.array([run[f"{name}{i}"] for i in range(3)]) for name in ("y", "ours", "eigen"))
         exact = mpmath.expm(mpmath.matrix(z.tolist())) * mpmath.matrix(y.tolist())
         results = ours, eigen, np.asarray(python_peers.jax_expm(z, 64)) @ y, scipy.linalg.expm(z) @ y
-        errors = (mpmath.norm(mpmath.matrix(each.tolist()) - exact, "inf") / mpmath.norm(exact, "inf") for each in results)
+        errors = (
+            mpmath.norm(mpmath.matrix(each.tolist()) - exact, "inf") / mpmath.norm(exact, "inf") for each in results
+        )
         rows.append((f"{np.abs(z).sum(axis=0).max():.0e}", *(f"{float(error):.0e}" for error in errors)))
     return markdown(("norm of Z", "stiffbench", "Eigen", "JAX", "SciPy"), rows)
 
@@ -151,15 +185,20 @@ def accuracy():
 def scipy_action(cells, norm, vector):
     """The Brusselator's phi1(Z) v, as krylov.cpp sets it up: the time, and the result's norm."""
     x = (np.arange(cells) + 0.5) / cells
-    u, v = np.repeat(1 + np.cos(np.pi * x) / 2, cells), np.tile(3.5 - 2.5 * np.cos(np.pi * x), cells)
+    u, v = np.repeat(1 + 0.2 * np.cos(np.pi * x), cells), np.tile(3 - 0.5 * np.cos(np.pi * x), cells)
     line = scipy.sparse.diags([1.0, np.r_[-1, np.full(cells - 2, -2.0), -1], 1.0], [-1, 0, 1], (cells, cells))
     diffusion, diagonal = norm / 0.1 / 8 * scipy.sparse.kronsum(line, line), scipy.sparse.diags
     f0 = np.r_[1 + u * u * v - 4.4 * u + diffusion @ u, 3.4 * u - u * u * v + diffusion @ v]
     if vector == "rough":  # krylov.cpp has the field running fastest
         f0 = np.sin(np.arange(len(f0), dtype=float) ** 2).reshape(-1, 2).T.ravel()
-    blocks = [[diffusion + diagonal(2 * u * v - 4.4), diagonal(u * u)], [diagonal(3.4 - 2 * u * v), diffusion - diagonal(u * u)]]
+    blocks = [
+        [diffusion + diagonal(2 * u * v - 4.4), diagonal(u * u)],
+        [diagonal(3.4 - 2 * u * v), diffusion - diagonal(u * u)],
+    ]
     scale = np.abs(f0).sum() / norm
-    whole = scipy.sparse.bmat([[0.1 * scipy.sparse.bmat(blocks), f0[:, None] / scale], [None, np.zeros((1, 1))]], format="csr")
+    whole = scipy.sparse.bmat(
+        [[0.1 * scipy.sparse.bmat(blocks), f0[:, None] / scale], [None, np.zeros((1, 1))]], format="csr"
+    )
     seconds, result = median_seconds(lambda: scipy.sparse.linalg.expm_multiply(whole, np.r_[0 * f0, scale]), 1)
     return seconds, np.linalg.norm(result[:-1])
 

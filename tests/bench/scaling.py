@@ -32,9 +32,18 @@ def scaling():
         one, two = (study(*arguments.split(), ranks=ranks) for ranks in (1, 2))
         # Whatever one rank does outside its chunks cannot be shared out.
         serial = f"{duration(one[0] - one[2].sum())}, {1 - one[2].sum() / one[0]:.1%}"
-        cells = duration(one[0]), duration(two[0]), f"{one[0] / two[0]:.2f}", serial, f"{two[2].min() / two[2].max():.1%}"
-        rows.append((name, *cells, f"{one[1] / 1e6:.0f} MB", f"{one[3] / 1e6:.0f} MB"))
-    return markdown(("study", "1 rank", "2 ranks", "speed-up", "serial", "balance", "memory", "file"), rows)
+        cells = (
+            duration(one[0]),
+            duration(two[0]),
+            f"{one[0] / two[0]:.2f}",
+            serial,
+            f"{two[2].min() / two[2].max():.1%}",
+        )
+        rows.append((name, *cells, duration(two[0] - two[2][0]), f"{one[1] / 1e6:.0f} MB", f"{one[3] / 1e6:.0f} MB"))
+    return markdown(
+        ("study", "1 rank", "2 ranks", "speed-up", "serial", "balance", "rank 0 not computing, of 2", "memory", "file"),
+        rows,
+    )
 
 
 def fields():

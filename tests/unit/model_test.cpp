@@ -73,7 +73,8 @@ TEST(ModelFile, MistakesGetAPlaceAndAFix) {
       {with(plain, "-r", "laplacian(a)"), "needs a [space] table"},
       {"name = \"../escape\"\n" + plain, "cannot be part of a file name"},
       {"x = " + std::string(100000, '['), "nest 16 deep at most"},
-      {"", "'span' is missing"}};
+      {with(plain, "span = [0, 1]", ""), "'span' is missing"},
+      {"", "is empty"}};
   for (const auto& each : cases)
     EXPECT_THAT(refusal([&] { model_from(each.first); }), HasSubstr(each.second));
 }

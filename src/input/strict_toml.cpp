@@ -41,6 +41,7 @@ class Rewriter {
   }
 
   void punctuation(char c) {
+    if (c == '[' && !expect_value_) return table_header();
     if (c == '=') expect_value_ = true;
     if (expect_value_ && (c == '[' || c == '{')) open_ += c;
     if (!open_.empty() && (c == ']' || c == '}')) open_.pop_back();
@@ -49,6 +50,16 @@ class Rewriter {
     if (c == '\n' && open_.empty()) expect_value_ = false;
     if (c == '=' || c == '\n') dots_ = 0;
     copy(1);
+  }
+
+  /// toml++ 3.3 takes it for granted that a key follows the bracket.
+  void table_header() {
+    copy(rest_.starts_with("[[") ? 2 : 1);
+    while (blank_length(rest_) > 0) next();
+    const auto first = static_cast<unsigned char>(rest_.empty() ? '\n' : rest_[0]);
+    if (first < 0x80 && std::isalnum(first) == 0 && first != '_' && first != '"' && first != '\'') {
+      bad_input(here(), "expected a table's name after '[', as in [parameters]");
+    }
   }
 
   void quoted(char quote) {

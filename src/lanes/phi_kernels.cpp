@@ -191,8 +191,9 @@ class Action {
       started = started || w_[k] != nullptr;
       std::swap(u, next);
     }
+    if (!started) return;
     V bound = P::all(1);  // on the next term, against the last input's
-    for (std::size_t m = inputs + 1; started; ++m) {
+    for (std::size_t m = inputs + 1;; ++m) {
       bound = bound * (norm * P::all(reciprocal[m]));
       const Mask active = bound > P::all(negligible);
       if (!P::any(active)) break;

@@ -68,7 +68,9 @@ std::size_t ResultPlan::run_length() const {
 }
 
 std::size_t ResultPlan::chunk_length() const {
-  return run_length() * (header.model->size() <= largest_precise_model ? batch_width : 1);
+  const bool batched = has_precise_flow(*header.model) ||
+                       choose_backend(*header.model, header.backend) == BackendOptions::Kind::simd;
+  return run_length() * (batched ? batch_width : 1);
 }
 
 std::size_t ResultPlan::pairs_in(std::size_t chunk) const {

@@ -37,7 +37,8 @@ struct ResultPlan {
   [[nodiscard]] double bytes() const;
   [[nodiscard]] ResumableFile::Identity identity() const;
 
-  // These depend on the model and the grid alone, and so neither do the results on the ranks.
+  // Runs depend on the model and the grid alone, and so the results depend on neither the ranks nor the
+  // chunks.
   [[nodiscard]] std::size_t run_length() const;
   [[nodiscard]] std::size_t chunk_length() const;
   [[nodiscard]] std::size_t chunks() const { return divide_up(grid.pairs(), chunk_length()); }

@@ -157,12 +157,15 @@ std::vector<Problem> problems() {
     }
   }
   // For the crossovers of --backend auto: sparse Jacobians of growing size.
-  for (const std::size_t cells : {4, 6, 7, 8, 9, 10, 12}) {
-    list.push_back({fmt::format("ladder{}", 2 * cells * cells),
-                    "brusselator",
-                    {.parameters = {{"alpha", 2}}, .cells = {cells}},
-                    33,
-                    Peer::none});
+  for (const std::size_t cells : {6, 7, 8, 10, 12}) {
+    for (const double norm : {1e2, 1e6}) {
+      const double alpha = 4 * norm / static_cast<double>(cells * cells);
+      list.push_back({fmt::format("brusselator at norm {:.0e}, {} cells", norm, cells),
+                      "brusselator",
+                      {.parameters = {{"alpha", alpha}}, .cells = {cells}},
+                      33,
+                      Peer::none});
+    }
   }
   return list;
 }

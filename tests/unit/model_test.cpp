@@ -74,6 +74,7 @@ TEST(ModelFile, MistakesGetAPlaceAndAFix) {
       {"name = \"../escape\"\n" + plain, "cannot be part of a file name"},
       {"x = " + std::string(100000, '['), "nest 16 deep at most"},
       {with(plain, "span = [0, 1]", ""), "'span' is missing"},
+      {"[\nparameters]", "expected a table's name"},
       {"", "is empty"}};
   for (const auto& each : cases)
     EXPECT_THAT(refusal([&] { model_from(each.first); }), HasSubstr(each.second));

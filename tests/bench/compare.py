@@ -103,7 +103,7 @@ def scipy_radau(case):
 
     model = tomllib.loads(case["model"])
     if case["name"] == "pollution":
-        # Mass action: each term is a rate constant times one or two states, so the Jacobian follows by the product rule.
+        # Each term is a rate constant times one or two states, so the Jacobian follows by the product rule.
         lines = [line.split("=")[1] for line in model["equations"].splitlines()]
         terms = [re.findall(r"([-+]?) *([\w*]+)", line) for line in lines]
 

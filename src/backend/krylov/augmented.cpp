@@ -66,7 +66,7 @@ void Augmented::start(Out x) const {
 void Augmented::add_inputs(double factor, In p, Out v) const {
   for (std::size_t k = 1; k < w.size(); ++k) {
     const double weight = factor * p[k - 1] / scale;
-    const In wk = input(k);
+    const In wk = weight != 0 ? input(k) : In();  // most Arnoldi vectors have no tail
     for (std::size_t i = 0; i < wk.size(); ++i) v[i] += weight * wk[i];
   }
 }

@@ -96,8 +96,8 @@ class KrylovPhi final : public PhiFunctions {
 
   bool by_mfn(Augmented& problem, double pieces, Costs& costs) {
     if (pieces > most_pieces) return false;
-    // A vector that Z stretches by s comes out of a phi function about 1 + s times smaller, or larger than
-    // that.
+    // A vector that Z stretches by s comes out of phi1 about s times smaller if all of it is stiff, and about
+    // sqrt(s) times if it has some of every mode.
     double scale = 0;
     for (std::size_t k = 1; k < problem.w.size(); ++k) {
       const double size = two_norm(problem.input(k));
@@ -105,7 +105,7 @@ class KrylovPhi final : public PhiFunctions {
       const Out image = Out(x_).first(z_.size());
       z_.multiply(problem.input(k), image);
       ++costs.matvecs;
-      scale = std::max(scale, size / (1 + std::abs(problem.g) * two_norm(image) / size));
+      scale = std::max(scale, size / std::pow(1 + std::abs(problem.g) * two_norm(image) / size, 0.6));
     }
     return checked(problem, scale,
                    [&] { return mfn_.solve(problem, 1 + static_cast<std::size_t>(pieces), x_, costs); });

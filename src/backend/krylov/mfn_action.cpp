@@ -49,10 +49,10 @@ void MfnAction::configure(std::size_t basis) {
   CHECK_PETSC(MFNGetFN(mfn_, &function));
   CHECK_PETSC(FNSetType(function, FNEXP));
   CHECK_PETSC(MFNGetBV(mfn_, &vectors));
-  // The result rests on the Arnoldi relation, not on orthogonality, so a long vector is orthogonalised once.
-  // A short one may exhaust the space, which only refinement can tell.
+  // The result rests on the Arnoldi relation, not on orthogonality, so a long vector is orthogonalised again
+  // only after severe cancellation.
   if (size_ > 1000) {
-    CHECK_PETSC(BVSetOrthogonalization(vectors, BV_ORTHOG_CGS, BV_ORTHOG_REFINE_NEVER, PETSC_DEFAULT,
+    CHECK_PETSC(BVSetOrthogonalization(vectors, BV_ORTHOG_CGS, BV_ORTHOG_REFINE_IFNEEDED, 1e-3,
                                        BV_ORTHOG_BLOCK_GS));
   }
   CHECK_PETSC(MFNSetDimensions(mfn_, petsc_int(basis)));
@@ -65,7 +65,7 @@ bool MfnAction::solve(const Augmented& problem, std::size_t pieces, Out x, Costs
   const double piece = 1 / static_cast<double>(pieces);
   // MFN always spends one more cycle to confirm, so an easy action wants short cycles.
   const double norm = piece * std::abs(problem.g) * problem.z.norm();
-  const std::size_t basis = std::min<std::size_t>(size_, norm < 50 ? 5 : size_ > 1000 ? 10 : 20);
+  const std::size_t basis = std::min<std::size_t>(size_, norm < 50 ? 5 : size_ > 1000 ? 12 : 20);
   if (basis != basis_) configure(basis);
   problem_ = &problem;
   FN function = nullptr;

@@ -52,7 +52,15 @@ void serialize(Archive& archive, Chunk& x) {
 
 template <class T>
 Message pack(const T& value) {
-  std::ostringstream stream;
+  // A chunk is megabytes, and growing the buffer would copy it several times.
+  Message buffer;
+  if constexpr (std::is_same_v<T, Reply>) {
+    if (const auto* chunk = std::get_if<Chunk>(&value.result)) {
+      buffer.reserve(8 * (chunk->y.size() + 2 * chunk->y0.size() + 5 * chunk->t.size()) +
+                     9 * chunk->error.size() + sizeof(Effort) * chunk->effort.size() + 256);
+    }
+  }
+  std::ostringstream stream(std::move(buffer));
   cereal::BinaryOutputArchive{stream}(value);
   return std::move(stream).str();
 }

@@ -24,11 +24,17 @@ bool any_set(std::initializer_list<const char*> names) {
   return std::ranges::any_of(names, [](const char* name) { return std::getenv(name) != nullptr; });
 }
 
-/// A process that no launcher started talks to nobody, so OpenMPI need not probe networks or fork a daemon.
-void hasten_singleton() {
-  if (any_set({"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "SLURM_STEP_ID"})) return;
+/// OpenMPI spends 0.2 s probing networks, and as long again on a daemon for a lone process. Neither is needed
+/// by ranks that share one machine outside a batch system. The user's own settings stand.
+void hasten_start() {
+  const char* size = std::getenv("OMPI_COMM_WORLD_SIZE");
+  const char* local_size = std::getenv("OMPI_COMM_WORLD_LOCAL_SIZE");
+  const bool alone = !any_set({"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "SLURM_STEP_ID"});
+  const bool one_machine = size != nullptr && local_size != nullptr && std::string_view(size) == local_size &&
+                           !any_set({"SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "JOB_ID"});
+  if (alone || one_machine) setenv("OMPI_MCA_pml", "ob1", 0);
+  if (!alone) return;
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
-  setenv("OMPI_MCA_pml", "ob1", 0);
   setenv("OMPI_MCA_btl", "self", 0);
 }
 
@@ -54,7 +60,7 @@ void start_runtime(const std::vector<std::string>& petsc_arguments) {
   int started = 0;
   MPI_Initialized(&started);
   if (started == 0) {
-    hasten_singleton();
+    hasten_start();
     MPI_Init(nullptr, nullptr);
     owns_mpi = true;
   }

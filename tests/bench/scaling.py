@@ -27,7 +27,7 @@ def scaling():
     for name, arguments in {
         "HIRES, 100,000 pairs": "--model hires --points 100001",
         "HIRES, 1,000,000 pairs": "--model hires --points 1000001",
-        "Pollution, 30,000 pairs, all schemes": "--model pollution --points 30001 --schemes all",
+        "Pollution, 60,000 pairs": "--model pollution --points 60001 --schemes all --store errors",
     }.items():
         one, two = (study(*arguments.split(), ranks=ranks) for ranks in (1, 2))
         # Whatever one rank does outside its chunks cannot be shared out.

@@ -4,6 +4,7 @@ import json
 import os
 import statistics
 import subprocess
+import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,13 @@ PROGRAM = ROOT / "build" / "stiffbench"
 OUT = ROOT / "build" / "bench"
 FINEST = {"vanderpol": 24849, "hires": 54785, "robertson": 21009}
 CORES = os.sched_getaffinity(0)
+# A child's peak memory starts at its parent's, so the program is started from a small process.
+WATCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 @contextmanager
@@ -52,12 +60,9 @@ def native(pattern, repeats=5, seconds=0.1):
 def stiffbench(*arguments, ranks=None):
     """Runs the program, and returns its wall time and the peak memory of its largest process, in bytes."""
     launcher = ["mpirun", "-n", str(ranks)] if ranks else []
-    began = time.perf_counter()
-    process = subprocess.Popen([*launcher, PROGRAM, *map(str, arguments), "--quiet"])
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    assert process.returncode == 0
-    return time.perf_counter() - began, usage.ru_maxrss * 1024
+    command = [sys.executable, "-S", "-c", WATCHER, *launcher, PROGRAM, *map(str, arguments), "--quiet"]
+    seconds, kilobytes = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.split()
+    return float(seconds), int(kilobytes) * 1024
 
 
 def duration(seconds):

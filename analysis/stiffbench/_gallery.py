@@ -42,7 +42,7 @@ class Gallery:
 
     def add(self, name: str, caption: str, draw: Callable[[], Figure]) -> Picture:
         """`name` may hold anything; the files get a safe and unique form of it."""
-        stem = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[-150:]
+        stem = re.sub(r"[^A-Za-z0-9_]+", "-", name).replace("-_", "_").strip("-")[-150:]
         while stem.lower() in self._names:
             stem += "_"
         self._names.add(stem.lower())

@@ -24,13 +24,25 @@ def log(values: ArrayLike) -> Floats:
     return np.asarray(np.log10(np.maximum(np.asarray(values, dtype=float), 1e-300)))
 
 
+class _Decades(MaxNLocator):
+    """Whole decades; and where fewer than two are in view, 1, 2 and 5 times them."""
+
+    def __call__(self) -> Sequence[float]:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        if math.floor(high) > math.ceil(low):
+            return super().__call__()
+        return [k + math.log10(m) for k in range(math.floor(low), math.ceil(high) + 1) for m in (1, 2, 5)]
+
+
 def decades(axis: Axis) -> None:
     """Labels an axis that holds logarithms."""
 
     def label(x: float, _: int | None) -> str:
-        return f"1e{round(x)}" if abs(x - round(x)) < 1e-9 and abs(x) > 1 else f"{10**x:.2g}"
+        power = math.floor(x + 1e-9)
+        return f"{10**x:.2g}" if abs(power) <= 1 else f"{10 ** (x - power):.2g}e{power}"
 
-    axis.set_major_locator(MaxNLocator(6, integer=True))
+    axis.set_major_locator(_Decades(6, integer=True))
     axis.set_major_formatter(FuncFormatter(label))
 
 
@@ -118,12 +130,15 @@ def error_panels(
     bottom = max(floor_low, floor_high - 6) - 1.2
     top = max(min(highest, ceiling), floor_high + 1, lowest + 1)
     row_height = (top - bottom) / 22
+    first, last = span_of([part for curve in curves.values() for part in (curve.x, curve.failed)], 0)
+    spacing = (last - first) / 40 or 1  # of the crosses
     rows: dict[Axes, int] = defaultdict(int)
 
     def draw(axes: Axes, name: str, look: dict[str, Any]) -> tuple[Any, str]:
         curve = curves[name]
         off_scale = curve.y > top
-        crosses = np.concatenate([curve.failed, curve.x[off_scale][:: 1 + np.count_nonzero(off_scale) // 40]])
+        crosses = np.concatenate([curve.failed, curve.x[off_scale]])
+        crosses = crosses[np.unique(np.round(crosses / spacing), return_index=True)[1]]
         if len(crosses):
             rows[axes] += 1
             axes.plot(crosses, np.full(len(crosses), top + rows[axes] * row_height), "x", color=look["color"])
@@ -136,6 +151,8 @@ def error_panels(
     figure, axes = by_family(title, styles, list(curves), draw, markers=markers or sparse, extra=extra)
     panels = axes[: len(axes) - extra]
     limits = min(panel.get_xlim()[0] for panel in panels), max(panel.get_xlim()[1] for panel in panels)
+    if xlabel and limits[1] - limits[0] < 0.8:
+        limits = (limits[0] - 0.4, limits[1] + 0.4)
     for panel in panels:
         if isinstance(floor, Curve) and len(floor.x) > 1:
             panel.fill_between(floor.x, bottom - 1, floor.y, color=FLOOR_COLOUR, linewidth=0)

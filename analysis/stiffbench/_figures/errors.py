@@ -32,7 +32,7 @@ class TimeAxis:
         """The largest value in each run of pairs; and where there are infinite ones, those too."""
         pairs = self.result.pairs
         finite, values = _blocks.peaks(lambda part: np.where(np.isinf(x := series(part)), np.nan, x), pairs, BINS)
-        failed, flags = _blocks.peaks(lambda part: np.isinf(series(part)).astype(float), pairs, 80)
+        failed, flags = _blocks.peaks(lambda part: np.isinf(series(part)).astype(float), pairs, BINS)
         return Curve(self.at(finite), log(values), self.at(failed[flags > 0]))
 
     def label(self, axes: Axes) -> None:

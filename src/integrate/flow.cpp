@@ -56,6 +56,9 @@ class DoubleFlow final : public Flow {
     const Tolerances tolerances{rtol, rtol * size};
     Integrator result(*backend_, make_radau_method(*backend_, stages, tolerances), tolerances);
     result.restart(leg.t.get(0), leg.y.hi, limits);
+    // Past the initial transient most legs take a step or two, and creeping up to that would cost
+    // factorisations.
+    if (leg.t.hi[0] > backend_->model().span[0]) result.propose((leg.end.get(0) - leg.t.get(0)).hi);
     return result;
   }
 

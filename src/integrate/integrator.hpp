@@ -42,6 +42,8 @@ class Integrator {
              const Limits& limits = {});
 
   void restart(DoubleDouble t, In y, const Limits& limits);
+  /// Tries this step next, in place of a cautious first one.
+  void propose(double h) { h_ = h; }
   /// Steps to `end` exactly, and calls `on_step` after each accepted step.
   Outcome advance(DoubleDouble end, const std::function<void()>& on_step = {});
 

@@ -131,7 +131,10 @@ def heat_map(title: str, cases: list[Case]) -> Figure:
     values = np.array([[np.nan if s is None else s.median_relative for s in row] for row in scores])
     shades = np.clip(log(values), -16, 0)
 
-    figure, (axes,) = page(title, 1, height=1.5 + 0.24 * len(schemes), left=1.9, top=0.6, bottom=0.1, right=1.3)
+    slanted = max(len(case.model) for case in cases) * len(columns) > 85
+    top = 1.5 if slanted else 0.6
+    height = top + 0.9 + 0.24 * len(schemes)
+    figure, (axes,) = page(title, 1, height=height, left=1.9, top=top, bottom=0.1, right=1.3)
     image = axes.imshow(shades, cmap="cividis_r", vmin=-16, vmax=0, aspect="auto")
     for (i, j), shade in np.ndenumerate(shades):
         if (score := scores[i][j]) is not None and not np.isnan(shade):
@@ -139,9 +142,9 @@ def heat_map(title: str, cases: list[Case]) -> Figure:
             look: dict[str, Any] = {"ha": "center", "va": "center", "color": "white" if shade > -7.5 else "black"}
             axes.text(j, i, text + "  ×" * score.unstable, fontsize=8, **look)
     axes.set_yticks(range(len(schemes)), [shorten(name, 24) for name in schemes])
-    names = [f"{shorten(case.model, 110 // len(columns))}\n{grid.result.points} points" for case, grid in columns]
-    axes.set_xticks(range(len(columns)), names)
+    names = [f"{shorten(case.model, 28)}\n{grid.result.points} points" for case, grid in columns]
     axes.xaxis.tick_top()
+    axes.set_xticks(range(len(columns)), names, rotation=35 * slanted, ha="left" if slanted else "center")
     axes.grid(False)
     scale = figure.colorbar(image, axes.inset_axes((1.02, 0, 0.025, 1)), label="median relative error")
     decades(scale.ax.yaxis)

@@ -6,6 +6,10 @@ foreach(folder support expr input lanes model scheme catalog backend backend/sim
                integrate store study)
   file(GLOB found CONFIGURE_DEPENDS ${folder}/*.cpp)
   list(APPEND sources ${found})
+  string(REGEX REPLACE "/.*" "" top ${folder})
+  if(NOT top STREQUAL "lanes")
+    set_source_files_properties(${found} PROPERTIES UNITY_GROUP ${top})
+  endif()
 endforeach()
 
 add_library(core OBJECT ${sources})
@@ -14,6 +18,8 @@ target_include_directories(core SYSTEM PRIVATE ${TOML_INCLUDE_DIR} ${HDF5_INCLUD
 # Only the portable target, AVX2 and AVX-512 (Highway's AVX3) are compiled.
 target_compile_definitions(core PRIVATE "HWY_DISABLED_TARGETS=(~(HWY_SCALAR|HWY_EMU128|HWY_AVX2|HWY_AVX3))")
 set_source_files_properties(store/header.cpp PROPERTIES COMPILE_DEFINITIONS STIFFBENCH_VERSION="${PROJECT_VERSION}")
+# CMAKE_UNITY_BUILD joins the files of each folder. A kernel file includes itself, and so stays apart.
+set_target_properties(core PROPERTIES UNITY_BUILD_MODE GROUP)
 target_link_libraries(core PUBLIC PkgConfig::SLEPC PkgConfig::PETSC MPI::MPI_CXX LAPACK::LAPACK fmt::fmt
                                   PkgConfig::HIGHWAY PkgConfig::XXHASH cereal::cereal ${HDF5_HL_LIBRARIES}
                                   ${HDF5_LIBRARIES} ${CMAKE_DL_LIBS})

@@ -7,8 +7,6 @@
 namespace stiffbench {
 namespace {
 
-using Kind = Operation::Kind;
-
 class PlanStepper final : public Stepper {
  public:
   PlanStepper(Backend& backend, const Plan& plan, const StepperOptions& options)
@@ -23,7 +21,7 @@ class PlanStepper final : public Stepper {
         plan.result > 0 && plan.result + 1 == plan.operations.size() && plan.error != plan.result;
 
     const bool uses_l =
-        phi_ || !systems_.empty() || std::ranges::count(tasks_, Kind::multiply, &Task::kind) > 0;
+        phi_ || !systems_.empty() || std::ranges::count(tasks_, Operation::Kind::multiply, &Task::kind) > 0;
     linearise_ = uses_l && !options.frozen_jacobian;
     if (uses_l) jacobian_ = linearise_ ? Array(backend.jacobian_size()) : initial_jacobian(backend);
   }
@@ -51,7 +49,7 @@ class PlanStepper final : public Stepper {
  private:
   /// An operation with its operands' addresses.
   struct Task {
-    Kind kind;
+    Operation::Kind kind;
     double number;
     Out out;
     std::vector<const double*> inputs = {};
@@ -98,12 +96,12 @@ class PlanStepper final : public Stepper {
     for (std::size_t i = 0; i < task.terms.size(); ++i) {
       if (operation.terms[i].vector == 0) readers_of_y_.push_back(&task.terms[i].vector);
     }
-    if (operation.kind == Kind::solve) {
+    if (operation.kind == Operation::Kind::solve) {
       auto& system = systems_[operation.number];
       if (!system) system = backend_.make_system(operation.number * Matrix::identity(1));
       task.system = system.get();
     }
-    if (operation.kind == Kind::phi) {
+    if (operation.kind == Operation::Kind::phi) {
       auto argument = std::ranges::find(arguments, operation.number, &PhiArgument::g);
       if (argument == arguments.end()) argument = arguments.insert(argument, {operation.number});
       argument->highest = std::max(argument->highest, operation.inputs.size() - 1);
@@ -123,17 +121,19 @@ class PlanStepper final : public Stepper {
     const Kernels& kernels = backend_.kernels();
     const auto input = [&] { return In(task.inputs[0], task.out.size()); };
     switch (task.kind) {
-      case Kind::rhs:
+      case Operation::Kind::rhs:
         if (!backend_.model().autonomous)
           kernels.combine(std::array{Term{batch.t.data()}, Term{batch.h.data(), task.number}}, stage_time_);
         costs.rhs_evals += batch.count;
         return evaluator_->rhs(stage_time_, input(), task.out);
-      case Kind::time_derivative: return evaluator_->time_derivative(batch.t, batch.y, task.out);
-      case Kind::multiply:
+      case Operation::Kind::time_derivative: return evaluator_->time_derivative(batch.t, batch.y, task.out);
+      case Operation::Kind::multiply:
         costs.matvecs += batch.count;
         return kernels.multiply(backend_.model().pattern, jacobian_, input(), task.out);
-      case Kind::phi: return phi_->apply(task.argument, task.inputs, task.out, costs);
-      case Kind::solve: std::ranges::copy(input(), task.out.begin()); return task.system->solve(task.out);
+      case Operation::Kind::phi: return phi_->apply(task.argument, task.inputs, task.out, costs);
+      case Operation::Kind::solve:
+        std::ranges::copy(input(), task.out.begin());
+        return task.system->solve(task.out);
       default: return kernels.combine(task.terms, task.out);
     }
   }

@@ -4,7 +4,7 @@
 namespace stiffbench {
 namespace {
 
-void execute(const Invocation& invocation) {
+void execute_paper(const Invocation& invocation) {
   Study study;
   study.command = invocation.command_line;
   study.models = {"vanderpol", "hires", "robertson"};
@@ -18,7 +18,7 @@ void execute(const Invocation& invocation) {
 
 Command paper_command() {
   return {"paper", "Fronk and Petzold's eight grids, with the sets paper and printed", study_options(),
-          execute, true};
+          execute_paper, true};
 }
 
 }  // namespace stiffbench

@@ -4,7 +4,7 @@
 namespace stiffbench {
 namespace {
 
-void execute(const Invocation& invocation) {
+void execute_run(const Invocation& invocation) {
   Study study;
   study.command = invocation.command_line;
   on_root([&] {
@@ -20,7 +20,7 @@ Command run_command() {
   std::vector<Option> options = study_options();
   options.push_back({"study", "FILE", "A TOML file with these options as keys; flags win",
                      Option::Kind::optional_argument});
-  return {"run", "One step of each scheme across each pair of neighbouring grid points", options, execute,
+  return {"run", "One step of each scheme across each pair of neighbouring grid points", options, execute_run,
           true};
 }
 

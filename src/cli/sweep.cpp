@@ -7,7 +7,7 @@
 namespace stiffbench {
 namespace {
 
-void execute(const Invocation& invocation) {
+void execute_sweep(const Invocation& invocation) {
   const Entry& options = invocation.options;
   Study study;
   study.command = invocation.command_line;
@@ -40,8 +40,8 @@ Command sweep_command() {
                    "One absolute tolerance for all (default: rtol/100, or the ratio of the model's [grid])"},
                   {"max-steps", "N", "The step budget of each run (default 100000)"},
                   {"max-seconds", "S", "A time budget for each run (default none)"}});
-  return {"sweep", "Work against precision over the whole span, into <model>_sweep.h5", options, execute,
-          true};
+  return {"sweep", "Work against precision over the whole span, into <model>_sweep.h5", options,
+          execute_sweep, true};
 }
 
 }  // namespace stiffbench

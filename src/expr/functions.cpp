@@ -27,7 +27,7 @@ T factorial(T x) {
 }
 
 // clang-format off
-constexpr std::array table{
+constexpr std::array function_table{
     unary("exp",   [](auto x) { return std::exp(x); },   "f"),
     unary("expm1", [](auto x) { return std::expm1(x); }, "exp(x)"),
     unary("log",   [](auto x) { return std::log(x); },   "1/x"),
@@ -62,12 +62,12 @@ constexpr std::array table{
 }  // namespace
 
 std::span<const Function> functions() {
-  return table;
+  return function_table;
 }
 
 std::optional<std::uint32_t> find_function(std::string_view name) {
-  for (std::uint32_t i = 0; i < table.size(); ++i) {
-    if (table[i].name == name) return i;
+  for (std::uint32_t i = 0; i < function_table.size(); ++i) {
+    if (function_table[i].name == name) return i;
   }
   return std::nullopt;
 }

@@ -10,7 +10,6 @@
 namespace stiffbench {
 namespace {
 
-constexpr std::size_t stages = 5;
 constexpr double tight = 1e-10;
 constexpr double loose = 1e-8;
 
@@ -54,7 +53,7 @@ class DoubleFlow final : public Flow {
     double size = negligible_size(backend_->model());
     for (const double value : leg.y.hi) size = std::max(size, 1e-2 * std::abs(value));
     const Tolerances tolerances{rtol, rtol * size};
-    Integrator result(*backend_, make_radau_method(*backend_, stages, tolerances), tolerances);
+    Integrator result(*backend_, make_radau_method(*backend_, reference_stages, tolerances), tolerances);
     result.restart(leg.t.get(0), leg.y.hi, limits);
     // Past the initial transient most legs take a step or two, and creeping up to that would cost
     // factorisations.

@@ -12,7 +12,6 @@
 namespace stiffbench {
 namespace {
 
-constexpr std::size_t stages = 5;
 /// On the difference of one step and two half steps. Stiffness can lower the order to the number of stages,
 /// so the half steps are better by 2^5 at least.
 constexpr double tolerance = 1e-16;
@@ -95,9 +94,9 @@ class PreciseFlow final : public Flow {
 
   /// The increments of a half step, from the whole step's collocation polynomial.
   void guess_half(double start) {
-    std::array<Term, stages> terms{};
-    for (std::size_t i = 0; i < stages; ++i) {
-      for (std::size_t j = 0; j < stages; ++j) {
+    std::array<Term, reference_stages> terms{};
+    for (std::size_t i = 0; i < reference_stages; ++i) {
+      for (std::size_t j = 0; j < reference_stages; ++j) {
         terms[j] = {&system_.z[j * size_],
                     tableau_.basis(j, start + tableau_.c[i] / 2) - tableau_.basis(j, start)};
       }
@@ -114,12 +113,12 @@ class PreciseFlow final : public Flow {
     kernels.correct_precise(system_.matrices(), x_, y, active, floor_, z_, u_,
                             system_.correction);  // only sets u
     std::ranges::copy(sound_, active.begin());
-    for (std::size_t i = 0; i < stages * width_ && !model_.autonomous; ++i) {
+    for (std::size_t i = 0; i < reference_stages * width_ && !model_.autonomous; ++i) {
       stage_t_.set(i, t.get(i % width_) + tableau_.nodes[i / width_] * h.get(i % width_));
     }
     std::array<double, batch_width> previous{};
     for (int iteration = 1; std::ranges::count(active, 1.0) > 0; ++iteration) {
-      for (std::size_t s = 0; s < stages; ++s)
+      for (std::size_t s = 0; s < reference_stages; ++s)
         evaluator_->rhs_precise(stage_t_.part(s, width_), u_.part(s, size_), f_.part(s, size_));
       kernels.residual_precise(system_.matrices(), h, f_, z_, x_);
       system_.solve(x_);
@@ -142,17 +141,17 @@ class PreciseFlow final : public Flow {
     const auto [gamma, filter] = system_.real_system();
     const PreciseOut f0 = f_.part(0, size_);
     evaluator_->rhs_precise(leg.t, leg.y, f0);
-    std::array<Term, stages + 1> terms{};
-    for (std::size_t j = 0; j < stages; ++j)
+    std::array<Term, reference_stages + 1> terms{};
+    for (std::size_t j = 0; j < reference_stages; ++j)
       terms[j] = {&z_.hi[j * size_], -tableau_.c[0] * tableau_.start_slope(j)};
-    terms[stages] = {f0.hi.data(), tableau_.c[0], half_h_.hi.data()};
+    terms[reference_stages] = {f0.hi.data(), tableau_.c[0], half_h_.hi.data()};
     backend_->kernels().combine(terms, defect_);
     filter->solve(defect_);
   }
 
   /// Accepts or rejects each lane's step, and proposes its next. Returns whether any was accepted.
   bool settle(Leg& leg) {
-    const std::size_t last = (stages - 1) * size_;
+    const std::size_t last = (reference_stages - 1) * size_;
     bool any_accepted = false;
     for (std::size_t lane = 0; lane < width_; ++lane) {
       if (h_.hi[lane] == 0) continue;
@@ -191,7 +190,7 @@ class PreciseFlow final : public Flow {
   std::size_t width_;
   std::size_t size_;
   double negligible_;
-  RadauTableau tableau_{stages};
+  RadauTableau tableau_{reference_stages};
   std::unique_ptr<Evaluator> evaluator_;
   StageSystem system_;
 
@@ -200,7 +199,7 @@ class PreciseFlow final : public Flow {
   PreciseArray half_h_{width_};
   PreciseArray middle_t_{width_};
   PreciseArray stop_{width_};
-  PreciseArray stage_t_{stages * width_};
+  PreciseArray stage_t_{reference_stages * width_};
   Array proposal_ = Array(width_);
   Array floor_ = Array(width_);
   std::array<bool, batch_width> sound_{};
@@ -211,10 +210,10 @@ class PreciseFlow final : public Flow {
   Array defect_ = Array(size_);
   PreciseArray whole_{size_};
   PreciseArray middle_{size_};
-  PreciseArray z_{stages * size_};
-  PreciseArray u_{stages * size_};
-  PreciseArray f_{stages * size_};
-  Array x_ = Array(stages * size_);
+  PreciseArray z_{reference_stages * size_};
+  PreciseArray u_{reference_stages * size_};
+  PreciseArray f_{reference_stages * size_};
+  Array x_ = Array(reference_stages * size_);
 };
 
 }  // namespace

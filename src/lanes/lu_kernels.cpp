@@ -115,6 +115,19 @@ HWY_INLINE void swap_where(typename P::Mask mask, double* a, double* b) {
   P::store(b, hn::IfThenElse(mask, first, P::load(b)));
 }
 
+/// row -= multiplier * pivot_row. The entries of a single lane are neighbours, and so fill whole vectors.
+template <class P>
+HWY_INLINE void subtract_row(typename P::V multiplier, const double* pivot_row, double* row,
+                             std::size_t count) {
+  std::size_t at = 0;
+  if constexpr (P::width == 1) {
+    for (const auto all = Wide::all(hn::GetLane(multiplier)); at + Wide::step <= count; at += Wide::step)
+      Wide::store(row + at, hn::NegMulAdd(all, Wide::load(pivot_row + at), Wide::load(row + at)));
+  }
+  for (; at < count * P::width; at += P::width)
+    P::store(row + at, hn::NegMulAdd(multiplier, P::load(pivot_row + at), P::load(row + at)));
+}
+
 template <class P>
 HWY_FLATTEN void factor_dense(DenseFactors& lu) {
   const std::size_t n = lu.size;
@@ -134,9 +147,7 @@ HWY_FLATTEN void factor_dense(DenseFactors& lu) {
         if (!P::any(P::nonzero(P::load(at(i, k))))) continue;
         const auto multiplier = P::load(at(i, k)) / P::load(at(k, k));
         P::store(at(i, k), multiplier);
-        for (std::size_t j = k + 1; j < n; ++j) {
-          P::store(at(i, j), hn::NegMulAdd(multiplier, P::load(at(k, j)), P::load(at(i, j))));
-        }
+        subtract_row<P>(multiplier, at(k, k + 1), at(i, k + 1), n - k - 1);
       }
     }
     P::store(&lu.singular[l], singular);

@@ -27,6 +27,8 @@ struct Pack {
   static constexpr std::size_t width = Width;
   static constexpr std::size_t step = hn::MaxLanes(Tag());
   static constexpr std::size_t count = width / step;
+  /// The doubles from one V of an array to the next. A single lane may take a register of two.
+  static constexpr std::size_t stride = sizeof(V) / sizeof(double);
 
   static HWY_INLINE V all(double x) { return hn::Set(Tag(), x); }
   static HWY_INLINE V load(const double* from) { return hn::LoadU(Tag(), from); }

@@ -14,15 +14,14 @@
 #define HWY_TARGET_INCLUDE "lanes/phi_kernels.cpp"
 #include <hwy/foreach_target.h>
 
-#include "lanes/pack.hpp"
+#include "lanes/full_matrices.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffbench::HWY_NAMESPACE {
 namespace {
 
-constexpr double series_norm = 2;     // up to here cancellation in the series costs a few roundings
-constexpr double scaled_norm = 0.25;  // the doublings start below this,
-constexpr std::size_t f_degree = 12;  // where this degree gives F to rounding
+constexpr double series_norm = 2;  // up to here cancellation in the series costs a few roundings
+
 constexpr double negligible = epsilon / 8;
 
 constexpr auto reciprocal = [] {
@@ -30,49 +29,6 @@ constexpr auto reciprocal = [] {
   for (std::size_t m = 1; m < table.size(); ++m) table[m] = 1.0 / static_cast<double>(m);
   return table;
 }();
-
-constexpr auto inverse_factorial = [] {
-  std::array<double, 64> table{1};
-  long double value = 1;
-  for (std::size_t m = 1; m < table.size(); ++m) table[m] = static_cast<double>(value /= m);
-  return table;
-}();
-
-/// Rows i... and columns j... of 2 F + F F.
-template <class V, std::size_t Rows, std::size_t Columns>
-HWY_INLINE void double_tile(std::size_t n, const V* HWY_RESTRICT f, V* HWY_RESTRICT out, std::size_t i,
-                            std::size_t j) {
-  std::array<V, Rows * Columns> sum;
-#pragma GCC unroll 25
-  for (std::size_t e = 0; e < Rows * Columns; ++e) {
-    const V old = f[(i + e / Columns) * n + j + e % Columns];
-    sum[e] = old + old;
-  }
-  for (std::size_t k = 0; k < n; ++k) {
-#pragma GCC unroll 25
-    for (std::size_t e = 0; e < Rows * Columns; ++e) {
-      sum[e] = hn::MulAdd(f[(i + e / Columns) * n + k], f[k * n + j + e % Columns], sum[e]);
-    }
-  }
-#pragma GCC unroll 25
-  for (std::size_t e = 0; e < Rows * Columns; ++e) out[(i + e / Columns) * n + j + e % Columns] = sum[e];
-}
-
-/// Columns j... of some rows: the widest tiles first, and a narrower one for what is left.
-template <class V, std::size_t Rows, std::size_t Columns>
-HWY_INLINE void double_columns(std::size_t n, const V* f, V* out, std::size_t i, std::size_t j) {
-  for (; j + Columns <= n; j += Columns) double_tile<V, Rows, Columns>(n, f, out, i, j);
-  if constexpr (Columns > 1) double_columns<V, Rows, Columns - 1>(n, f, out, i, j);
-}
-
-/// out = 2 F + F F from row i on, in tiles that fill the registers.
-template <class V, std::size_t Rows = sizeof(V) == 64 ? 5 : 3>
-HWY_NOINLINE void double_matrix(std::size_t n, const V* f, V* out, std::size_t i = 0) {
-  for (; i + Rows <= n; i += Rows) double_columns<V, Rows, sizeof(V) == 64 ? 5 : 4>(n, f, out, i, 0);
-  if constexpr (Rows > 1) {
-    if (i < n) double_matrix<V, Rows - 1>(n, f, out, i);
-  }
-}
 
 /// One action on one hardware vector of lanes. With `N` states fixed at compile time the scaled matrix B is
 /// dense and everything lives in registers; with N = 0 it keeps the Jacobian's sparsity and lives in scratch
@@ -102,7 +58,9 @@ class Action {
     series(1, sigma, sigma * norm, hn::Not(scaled), result);
     if (any_scaled) {
       // Other fractions scale other lanes, so the shared levels are made for all lanes of the whole A.
-      level_scale_ = gh * (P::all(scaled_norm / 2) / power_of_two_below(hn::Max(whole_norm, P::all(1))));
+      whole_sigma_ = P::all(scaled_norm / 2) / power_of_two_below(hn::Max(whole_norm, P::all(1)));
+      level_scale_ = gh * whole_sigma_;
+      whole_sigma_ = hn::IfThenElse(whole_norm > P::all(series_norm), whole_sigma_, P::all(1));
       double_back(sigma, sigma * norm, scaled, result);
     }
     for (std::size_t i = 0; i < n(); ++i) {
@@ -113,11 +71,12 @@ class Action {
   }
 
   static std::size_t scratch_size(const Pattern& pattern) {
-    const std::size_t n = pattern.size();
-    return (pattern.nonzeros() + vectors * n + n * n) * sizeof(V) / sizeof(double);
+    return (pattern.nonzeros() + (vectors + Full::scratch_vectors) * pattern.size()) * P::stride;
   }
 
  private:
+  using Full = FullMatrices<P>;
+  using Square = std::array<V, N * N>;
   static constexpr std::size_t vectors = 3 + highest_phi;
 
   [[nodiscard]] HWY_INLINE std::size_t n() const { return N != 0 ? N : size_; }
@@ -161,7 +120,7 @@ class Action {
       const V* b = scratch();
       V sum = P::all(0);
       for (std::size_t k = pattern_.row_start[i], end = pattern_.row_start[i + 1]; k < end; ++k) {
-        sum = hn::MulAdd(b[k], x[pattern_.column[k] * stride], sum);
+        sum = hn::MulAdd(b[k], x[pattern_.column[k]], sum);
       }
       return sum;
     }
@@ -207,95 +166,74 @@ class Action {
     }
   }
 
-  /// out = B x + diagonal I, for full matrices.
-  HWY_INLINE void horner_step(const V* HWY_RESTRICT x, double diagonal, V* HWY_RESTRICT out) const {
-    for (std::size_t i = 0; i < n(); ++i) {
-      std::size_t j = 0;
-      if constexpr (N == 0) {
-        for (const V* b = scratch(); j + 4 <= size_; j += 4) {
-          std::array sum{P::all(0), P::all(0), P::all(0), P::all(0)};
-          for (std::size_t k = pattern_.row_start[i], end = pattern_.row_start[i + 1]; k < end; ++k) {
-            const V* row = x + pattern_.column[k] * size_ + j;
-            for (std::size_t c = 0; c < 4; ++c) sum[c] = hn::MulAdd(b[k], row[c], sum[c]);
-          }
-          for (std::size_t c = 0; c < 4; ++c) out[i * size_ + j + c] = sum[c];
-        }
-      }
-      for (; j < n(); ++j) out[i * n() + j] = row_times(i, x + j, n());
-      out[i * n() + i] = out[i * n() + i] + P::all(diagonal);
+  /// out = B x + diagonal I, for matrices of fixed size.
+  HWY_INLINE void horner_step(const Square& x, double diagonal, Square& out) const {
+    for (std::size_t i = 0; i < N; ++i) {
+      for (std::size_t j = 0; j < N; ++j) out[i * N + j] = row_times(i, &x[j], N);
+      out[i * N + i] = out[i * N + i] + P::all(diagonal);
     }
   }
 
-  HWY_INLINE void first_level(V* f) {
+  HWY_INLINE void first_level() {
     gather(level_scale_);
-    std::array<V, 2 * N * N> local;
-    V* even = N != 0 ? local.data() : f;
-    V* odd = N != 0 ? local.data() + N * N : scratch() + pattern_.nonzeros() + vectors * size_;
-    for (std::size_t e = 0; e < n() * n(); ++e) even[e] = P::all(0);
-    for (std::size_t i = 0; i < n(); ++i) even[i * n() + i] = P::all(inverse_factorial[f_degree]);
-    for (std::size_t k = f_degree - 1; k > 1; k -= 2) {
-      horner_step(even, inverse_factorial[k], odd);
-      horner_step(odd, inverse_factorial[k - 1], even);
+    if constexpr (N == 0) {
+      Full::start(pattern_, scratch(), vector(vectors), level_);
+    } else {
+      Square other;
+      for (std::size_t e = 0; e < N * N; ++e)
+        f_[e] = P::all(e % (N + 1) == 0 ? inverse_factorial[f_degree] : 0);
+      for (std::size_t k = f_degree; k > 0; k -= 2) {
+        horner_step(f_, inverse_factorial[k - 1], other);
+        horner_step(other, k > 2 ? inverse_factorial[k - 2] : 0, f_);
+      }
     }
-    horner_step(even, 1, odd);
-    horner_step(odd, 0, f);
   }
 
-  /// F after `level` doublings. Levels are asked for in order.
-  HWY_INLINE const V* f_at(std::size_t level) {
+  /// Makes F that of `level` doublings. Levels are asked for in order.
+  HWY_INLINE void reach(std::size_t level) {
     const std::size_t owner = chain_.reused ? lane_ / P::step : 0;
-    std::vector<Array>& levels = chain_.levels[owner];
-    const auto slot = [&](std::size_t j) {
-      return reinterpret_cast<V*>(levels[chain_.reused ? j : j % 2].data());
-    };
     const bool known = chain_.reused && level < chain_.depth[owner];
-    if (!known && (N == 0 || chain_.reused)) {
-      if (levels.size() <= (chain_.reused ? level : level % 2))
-        grow(levels, n() * n() * sizeof(V) / sizeof(double));
-      chain_.depth[owner] = level + 1;
+    const double* previous = level_;
+    if (N == 0 || chain_.reused) {
+      std::vector<Array>& levels = chain_.levels[owner];
+      const std::size_t slot = chain_.reused ? level : level % 2;
+      if (levels.size() <= slot) grow(levels, Full::size(n()));
+      level_ = levels[slot].data();
+      if (!known) chain_.depth[owner] = level + 1;
     }
-    if constexpr (N == 0) {
-      if (!known) level == 0 ? first_level(slot(0)) : double_matrix(size_, slot(level - 1), slot(level));
-      return slot(level);
+    if (known) {
+      for (std::size_t e = 0; e != N * N; ++e) f_[e] = P::load(level_ + e * P::step);
+    } else if (level == 0) {
+      first_level();
+    } else if constexpr (N == 0) {
+      Full::twice(size_, whole_sigma_ < P::all(1), previous, level_);
     } else {
-      if (known) {
-        for (std::size_t e = 0; e < N * N; ++e) f_[e] = slot(level)[e];
-      } else if (level == 0) {
-        first_level(f_.data());
-      } else {
-        const std::array<V, N* N> before = f_;
-        double_tile<V, N, N>(N, before.data(), f_.data(), 0, 0);
-      }
-      if (!known && chain_.reused) {
-        for (std::size_t e = 0; e < N * N; ++e) slot(level)[e] = f_[e];
-      }
-      return f_.data();
+      const Square before = f_;
+      double_tile<N, N>(Interleaved<V>{N}, before.data(), f_.data(), 0, 0);
     }
+    if (!known && chain_.reused) {
+      for (std::size_t e = 0; e != N * N; ++e) P::store(level_ + e * P::step, f_[e]);
+    }
+    whole_sigma_ = whole_sigma_ + whole_sigma_;
   }
 
   static HWY_NOINLINE void grow(std::vector<Array>& levels, std::size_t size) {
     levels.emplace_back(size);
   }
 
-  HWY_INLINE void dense_times(const V* f, const Vector& x, Vector& out) const {
-    const auto rows = [&]<std::size_t Count>(std::size_t i, std::array<V, Count> sum) HWY_ATTR {
-      for (std::size_t r = 0; r < Count; ++r) sum[r] = f[(i + r) * n()] * x[0];
-      for (std::size_t j = 1; j < n(); ++j) {
-        for (std::size_t r = 0; r < Count; ++r) sum[r] = hn::MulAdd(f[(i + r) * n() + j], x[j], sum[r]);
-      }
-      for (std::size_t r = 0; r < Count; ++r) out[i + r] = sum[r];
-    };
-    std::size_t i = 0;
-    if constexpr (N == 0) {
-      for (; i + 4 <= size_; i += 4) rows(i, std::array<V, 4>{});
+  /// out = F x, at least in the lanes that are `wanted`.
+  HWY_INLINE void f_times(Mask wanted, const Vector& x, Vector& out) const {
+    if constexpr (N == 0) Full::times(size_, wanted, level_, x, out);
+    for (std::size_t i = 0; i < N; ++i) {
+      out[i] = f_[i * N] * x[0];
+      for (std::size_t j = 1; j < N; ++j) out[i] = hn::MulAdd(f_[i * N + j], x[j], out[i]);
     }
-    for (; i < n(); ++i) rows(i, std::array<V, 1>{});
   }
 
   /// One doubling of v = V_j. `higher` holds V_(j+1), ... as they were before.
-  HWY_INLINE void double_vector(const V* f, V sigma, Mask active, Vector& v, std::span<const Vector> higher) {
+  HWY_INLINE void double_vector(V sigma, Mask active, Vector& v, std::span<const Vector> higher) {
     Vector change = vector(1);
-    dense_times(f, v, change);
+    f_times(active, v, change);
     V weight = P::all(1);
     for (std::size_t m = 0; m < higher.size(); ++m) {
       weight = weight * sigma * P::all(reciprocal[m + 1]);
@@ -317,31 +255,33 @@ class Action {
     for (std::size_t level = 0;; ++level, sigma = sigma + sigma) {
       const Mask active = sigma < P::all(1);
       if (!P::any(active)) return;
-      const V* f = f_at(level);
-      if (highest > 0) double_vector(f, sigma, active, result, higher);
+      reach(level);
+      if (highest > 0) double_vector(sigma, active, result, higher);
       for (std::size_t j = 0; j < higher.size(); ++j)
-        double_vector(f, sigma, active, higher[j], higher.subspan(j + 1));
+        double_vector(sigma, active, higher[j], higher.subspan(j + 1));
       const Mask last = sigma == P::all(0.5);
-      if (w_[0] != nullptr && P::any(last)) add_exponential(f, last, result);
+      if (w_[0] != nullptr && P::any(last)) add_exponential(last, result);
     }
   }
 
   /// result += (I + F)^2 w_0 in these lanes.
-  HWY_INLINE void add_exponential(const V* f, Mask lanes, Vector& result) {
+  HWY_INLINE void add_exponential(Mask lanes, Vector& result) {
     Vector x = vector(1);
     Vector change = vector(2);
     for (std::size_t i = 0; i < n(); ++i) x[i] = input(0, i);
     for (int half = 0; half < 2; ++half) {
-      dense_times(f, x, change);
+      f_times(lanes, x, change);
       for (std::size_t i = 0; i < n(); ++i) x[i] = x[i] + change[i];
       products_ = products_ + P::one_if(lanes);
     }
     for (std::size_t i = 0; i < n(); ++i) result[i] = hn::IfThenElse(lanes, result[i] + x[i], result[i]);
   }
 
-  std::array<V, N * N> b_;
-  std::array<V, N * N> f_;
+  Square b_;
+  Square f_;
+  double* level_ = nullptr;  // where the chain keeps F
   V level_scale_;
+  V whole_sigma_;  // at the current level; from 1 on, no fraction of A needs the level
   V products_ = P::all(0);
   PhiChain& chain_;
   const Pattern& pattern_;

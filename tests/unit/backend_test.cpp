@@ -72,9 +72,28 @@ TEST(Backends, AgreeOnRandomModels) {
   }
 }
 
+// The kernels lay out full matrices in several ways, by their size and by the instruction set.
+TEST(Backends, AgreeOnLongStepsAtEveryLayout) {
+  for (const std::size_t n : {6, 7, 31, 32, 37}) {
+    const Model model = built_in_model("parabolic", {.cells = {n}});
+    const auto backends = exact_backends(model);
+    for (const char* name : {"if-euler", "etd4rk", "exprb53s3", "radau5"}) {
+      const auto step_on = [&](Backend& backend) {
+        return take_step(backend, built_in_scheme(name), 0, 0.9, model.initial).y;
+      };
+      const Vector expected = step_on(*make_backend(model, {.kind = Kind::dense}, true));
+      for (const auto& [label, backend] : backends) {
+        EXPECT_LE(distance(step_on(*backend), expected),
+                  1e-13 * std::max(max_norm(model.initial), max_norm(expected)))
+            << name << " on " << label << " with " << n << " states";
+      }
+    }
+  }
+}
+
 TEST(Lanes, DoNotChangeEachOther) {
-  for (const char* model_name : {"robertson", "hires", "pollution"}) {
-    const Model model = built_in_model(model_name);
+  for (const Model& model : {built_in_model("robertson"), built_in_model("hires"),
+                             built_in_model("pollution"), built_in_model("parabolic", {.cells = {33}})}) {
     const auto backend = make_backend(model, {.kind = Kind::simd}, true);
     const Array t(batch_width);
     Array y = initial_state(*backend);
@@ -98,7 +117,7 @@ TEST(Lanes, DoNotChangeEachOther) {
       for (std::size_t at = 0; at < y.size(); at += 2) {
         ASSERT_EQ(status[0][at % batch_width], status[1][at % batch_width]) << name;
         if (status[0][at % batch_width] != Status::ok) continue;
-        ASSERT_EQ(y1[0][at], y1[1][at]) << name << " on " << model_name;
+        ASSERT_EQ(y1[0][at], y1[1][at]) << name << " on " << model.name;
       }
     }
   }

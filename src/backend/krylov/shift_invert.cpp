@@ -9,7 +9,7 @@
 namespace stiffbench {
 namespace {
 
-constexpr std::size_t most_steps = 100;
+constexpr std::size_t most_vectors = 100;
 constexpr int most_restarts = 20;
 constexpr int most_refinements = 6;
 
@@ -28,7 +28,7 @@ ShiftInvertAction::ShiftInvertAction(StepMatrix& z, double shift, double toleran
       tolerance_(tolerance),
       floor_(floor),
       system_(z.pattern(), Matrix::identity(1)),
-      arnoldi_(Augmented::size_for(z.size()), most_steps),
+      arnoldi_(Augmented::size_for(z.size()), most_vectors),
       right_side_(z.size()),
       residual_(z.size()) {}
 

@@ -55,13 +55,17 @@ double measure_order(const Scheme& scheme, const BackendOptions& options, double
   const auto backend = make_backend(model, options, false);
   const auto stepper = make_stepper(*backend, scheme, {.frozen_jacobian = frozen});
   const auto flow = make_flow(model, false);
-  double order = infinity;
+  double last_h = 0;
+  double last_error = 0;
   for (int eighths = 16; eighths < 24 * 8; ++eighths) {
     const double h = std::exp2(-eighths / 8.0);
     const double error = local_error(model, *stepper, *flow, h);
     if (error < error_floor) break;
-    order = std::log2(local_error(model, *stepper, *flow, 2 * h) / error) - 1;
+    last_h = h;
+    last_error = error;
   }
+  if (last_h == 0) return infinity;
+  const double order = std::log2(local_error(model, *stepper, *flow, 2 * last_h) / last_error) - 1;
   return order < 0 ? 0 : order;
 }
 

@@ -68,9 +68,11 @@ cores=$(nproc)
 cmake --build build -j "$((cores < 16 ? cores : 16))" --target "${targets[@]}"
 
 [[ -x build/venv/bin/pip ]] || python3 -m venv build/venv
-stamp=build/venv/installed-$({ cat analysis/pyproject.toml && echo "${wheels[*]}"; } | cksum | cut -d ' ' -f 1)
-if [[ ! -e $stamp ]]; then
+# A stamp for each requirement saves asking pip, and so the network, on every run.
+stamps=build/venv/installed-$(cksum <analysis/pyproject.toml | cut -d ' ' -f 1)
+for wheel in analysis "${wheels[@]}"; do
+  grep -qsxF -- "$wheel" "$stamps" && continue
   echo "Installing with pip into build/venv: ./analysis ${wheels[*]}"
-  build/venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ./analysis "${wheels[@]}"
-  touch "$stamp"
-fi
+  build/venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ./analysis "${wheels[@]}"
+  printf '%s\n' analysis "${wheels[@]}" >>"$stamps"
+done

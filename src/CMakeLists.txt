@@ -9,6 +9,9 @@ foreach(folder support expr input lanes model scheme catalog backend backend/sim
   string(REGEX REPLACE "/.*" "" top ${folder})
   if(NOT top STREQUAL "lanes")
     set_source_files_properties(${found} PROPERTIES UNITY_GROUP ${top})
+  elseif(STIFFBENCH_SANITIZE)
+    # Unless their vectors stay in registers, the kernels run some sixty times slower.
+    set_source_files_properties(${found} PROPERTIES COMPILE_OPTIONS "-O1;-fno-sanitize-address-use-after-scope")
   endif()
 endforeach()
 

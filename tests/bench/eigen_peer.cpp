@@ -137,7 +137,12 @@ struct Schemes {
 
 template <class Model>
 Steps fixed_size(const std::string& scheme) {
-  return Schemes<Model, Model::size>{{}, Model::size}.by_name(scheme);
+#ifdef __clang_analyzer__
+  constexpr int size = Eigen::Dynamic;  // each size takes the linter half a minute, on the same code
+#else
+  constexpr int size = Model::size;
+#endif
+  return Schemes<Model, size>{{}, Model::size}.by_name(scheme);
 }
 
 }  // namespace

@@ -52,8 +52,8 @@ void MfnAction::configure(std::size_t basis) {
   // The result rests on the Arnoldi relation, not on orthogonality, so a long vector is orthogonalised again
   // only after severe cancellation.
   if (size_ > 1000) {
-    CHECK_PETSC(BVSetOrthogonalization(vectors, BV_ORTHOG_CGS, BV_ORTHOG_REFINE_IFNEEDED, 1e-3,
-                                       BV_ORTHOG_BLOCK_GS));
+    CHECK_PETSC(
+        BVSetOrthogonalization(vectors, BV_ORTHOG_CGS, BV_ORTHOG_REFINE_IFNEEDED, 1e-3, BV_ORTHOG_BLOCK_GS));
   }
   CHECK_PETSC(MFNSetDimensions(mfn_, petsc_int(basis)));
   CHECK_PETSC(MFNSetTolerances(mfn_, tolerance_, petsc_int(most_steps / basis)));

@@ -36,6 +36,8 @@ void hasten_start() {
   if (!alone) return;
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
   setenv("OMPI_MCA_btl", "self", 0);
+  // All lone processes would share one session folder, and one that ends removes it under one that starts.
+  setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
 }
 
 /// Threads would fight the ranks for cores, and change the last bits.

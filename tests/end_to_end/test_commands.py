@@ -78,6 +78,11 @@ def test_every_listed_name_can_be_shown_and_every_file_is_listed():
     assert "did you mean 'etd4rk'?" in run("show", "etd4kr", status=2).stderr
 
 
+def test_lone_processes_have_no_session_folder_to_fight_over(tmp_path):
+    impossible = write(tmp_path / "file", "") / "folder"
+    assert table(run("solve", "--model", "robertson", env={"TMPDIR": str(impossible)}).stdout)["t"][-1] == 1e7
+
+
 def test_help_and_version_speak_once():
     assert run("--version", ranks=2).stdout.count("stiffbench 1.") == 1
     assert "--levels" in run("run", "--help").stdout

@@ -136,7 +136,7 @@ template <class P>
 void FullMatrices<P>::twice(std::size_t n, Mask wanted, const double* f, double* out) {
   // Tiles fill the registers: 32 with AVX-512, and otherwise 16.
   constexpr bool many = Wide::step == 8;
-  if (!kept_apart<P>(n)) return double_rows < many ? 5 : 3, many ? 5 : 4 > (Interleaved<V>{n}, f, out);
+  if (!kept_apart<P>(n)) return double_rows<(many ? 5 : 3), (many ? 5 : 4)>(Interleaved<V>{n}, f, out);
   const Apart layout{n};
   for_each_lane<P>(wanted, [&](std::size_t lane) HWY_ATTR {
     double_rows<many ? 4 : 3, many ? 6 : 4>(layout, f + lane * layout.size(), out + lane * layout.size());

@@ -40,8 +40,8 @@ struct Schemes {
   using Vector = Eigen::Matrix<double, N, 1>;
   using Matrix = Eigen::Matrix<double, N, N>;
   template <int Extra>
-  using Larger = Eigen::Matrix < double,
-        N < 0 ? N : N + Extra, N<0 ? N : N + Extra>;
+  using Larger =
+      Eigen::Matrix<double, (N == Eigen::Dynamic ? N : N + Extra), (N == Eigen::Dynamic ? N : N + Extra)>;
 
   Model model;
   Eigen::Index n;

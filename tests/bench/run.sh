@@ -3,7 +3,7 @@
 #
 #   tests/bench/run.sh [steps] [backends] [paper] [solve] [kernel] [accuracy] [krylov] [scaling] [fields]
 #
-# All of them take about 40 minutes. STIFFBENCH_BIOMODELS may name a folder of SBML models to include.
+# All of them take about half an hour. STIFFBENCH_BIOMODELS may name a folder of SBML models to include.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 

@@ -24,7 +24,7 @@ struct Apart {
   using V = Wide::V;
   std::size_t n;
 
-  [[nodiscard]] HWY_INLINE std::size_t rows() const { return (n + Wide::step - 1) / Wide::step; }
+  [[nodiscard]] HWY_INLINE std::size_t rows() const { return divide_up(n, Wide::step); }
   [[nodiscard]] HWY_INLINE std::size_t height() const { return rows() * Wide::step; }
   [[nodiscard]] HWY_INLINE std::size_t size() const { return height() * n; }
   [[nodiscard]] HWY_INLINE std::size_t at(std::size_t i, std::size_t j) const { return j * rows() + i; }

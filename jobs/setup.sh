@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs what is missing, builds into build/, and puts the Python package into build/venv.
 #
-#   jobs/setup.sh [test] [lint] [bench]     each word adds what that work needs
+#   jobs/setup.sh [test] [lint] [bench] [fuzz]     each word adds what that work needs
 #
 # With modules (PETSC_DIR or LOADEDMODULES is set), without apt, or with STIFFBENCH_NO_INSTALL=1, it installs no
 # system package. STIFFBENCH_CMAKE_ARGS go to CMake.
@@ -33,8 +33,11 @@ for purpose in "$@"; do
     wheels+=(scipy jax mpmath)
     targets+=(benchmarks)
     ;;
+  fuzz)
+    packages+=(clang libclang-rt-dev)
+    ;;
   *)
-    echo "usage: jobs/setup.sh [test] [lint] [bench]" >&2
+    echo "usage: jobs/setup.sh [test] [lint] [bench] [fuzz]" >&2
     exit 2
     ;;
   esac
@@ -70,9 +73,10 @@ cmake --build build -j "$((cores < 16 ? cores : 16))" --target "${targets[@]}"
 [[ -x build/venv/bin/pip ]] || python3 -m venv build/venv
 # A stamp for each requirement saves asking pip, and so the network, on every run.
 stamps=build/venv/installed-$(cksum <analysis/pyproject.toml | cut -d ' ' -f 1)
-for wheel in analysis "${wheels[@]}"; do
-  grep -qsxF -- "$wheel" "$stamps" && continue
+wanted=$(printf '%s\n' analysis "${wheels[@]}")
+touch "$stamps"
+if grep -qvxFf "$stamps" <<<"$wanted"; then
   echo "Installing with pip into build/venv: ./analysis ${wheels[*]}"
   build/venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ./analysis "${wheels[@]}"
-  printf '%s\n' analysis "${wheels[@]}" >>"$stamps"
-done
+  echo "$wanted" >>"$stamps"
+fi

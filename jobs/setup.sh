@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs what is missing, builds into build/, and puts the Python package into build/venv.
 #
-#   jobs/setup.sh [test] [lint] [bench] [fuzz]     each word adds what that work needs
+#   jobs/setup.sh [test] [lint] [bench] [fuzz] [develop]     each word adds what that work needs
 #
 # With modules (PETSC_DIR or LOADEDMODULES is set), without apt, or with STIFFBENCH_NO_INSTALL=1, it installs no
 # system package. STIFFBENCH_CMAKE_ARGS go to CMake. The output is kept in build/setup.log.
@@ -22,7 +22,7 @@ for purpose in "$@"; do
       slurmctld slurmd slurm-client slurm-wlm-basic-plugins)
     # Ubuntu has Chromium only as a snap; the browser test uses it if it is there.
     grep -qs '^ID=debian' /etc/os-release && packages+=(chromium)
-    wheels+=(pytest scipy sympy myokit 'cantera>=3.2' xarray h5netcdf playwright)
+    wheels+=(pytest pytest-xdist scipy sympy myokit 'cantera>=3.2' xarray h5netcdf playwright)
     [[ -z ${STIFFBENCH_BIOMODELS:-} ]] || wheels+=(libroadrunner)
     targets+=(unit_tests)
     ;;
@@ -38,8 +38,11 @@ for purpose in "$@"; do
   fuzz)
     packages+=(clang libclang-rt-dev)
     ;;
+  develop)
+    packages+=(ccache linux-perf valgrind)
+    ;;
   *)
-    echo "usage: jobs/setup.sh [test] [lint] [bench] [fuzz]" >&2
+    echo "usage: jobs/setup.sh [test] [lint] [bench] [fuzz] [develop]" >&2
     exit 2
     ;;
   esac

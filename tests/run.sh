@@ -8,4 +8,4 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 jobs/setup.sh test
 ctest --test-dir build -j "$(nproc)" --output-on-failure --no-tests=error | grep -vE '^ +Start +[0-9]+:| Passed +[0-9.]+ sec$'
-build/venv/bin/python -m pytest tests/end_to_end -q -rs -p no:cacheprovider "$@"
+build/venv/bin/python -m pytest tests/end_to_end -q -rs -p no:cacheprovider -n auto --maxprocesses 4 --dist loadfile "$@"

@@ -20,7 +20,9 @@ BITS = ("t", "h", "y0", "y_ref", "ref_error", "y", "error", "status", "rhs_evals
 AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 # One machine, and nothing but loopback.
 LOCAL = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader", "OMPI_MCA_oob_tcp_if_include": "lo"}
-ENVIRONMENT = os.environ | AS_ROOT | LOCAL | {"OMPI_MCA_odls_base_sigkill_timeout": "0"}
+# Tests run side by side, so no job may take cores for its own.
+SHARING = {"OMPI_MCA_hwloc_base_binding_policy": "none", "OMPI_MCA_mpi_yield_when_idle": "1"}
+ENVIRONMENT = os.environ | AS_ROOT | LOCAL | SHARING | {"OMPI_MCA_odls_base_sigkill_timeout": "0"}
 
 needs_namespaces = pytest.mark.skipif(
     os.geteuid() != 0 or subprocess.run(["unshare", "-nm", "true"], capture_output=True).returncode != 0,

@@ -66,7 +66,7 @@ void add_stability_regions(Contents& contents, const std::vector<Scheme>& scheme
 
 }  // namespace
 
-Contents Header::contents(const std::vector<double>& busy_seconds) const {
+Contents Header::contents(const Shares& shares) const {
   Contents result;
   const auto per_scheme = [&](std::string Scheme::*field) {
     Strings values;
@@ -77,12 +77,14 @@ Contents Header::contents(const std::vector<double>& busy_seconds) const {
   for (const Scheme& scheme : *schemes) orders.push_back(scheme.order);
   result.add_axis("scheme", per_scheme(&Scheme::name));
   result.add_axis("state", model->state_names());
-  result.add_index("rank", busy_seconds.size());
+  result.add_index("rank", shares.busy_seconds.size());
   result.datasets.push_back({"order", {"scheme"}, orders});
   result.datasets.push_back({"definition", {"scheme"}, per_scheme(&Scheme::definition)});
   result.datasets.push_back({"label", {"scheme"}, per_scheme(&Scheme::label)});
   result.datasets.push_back({"family", {"scheme"}, per_scheme(&Scheme::family)});
-  result.datasets.push_back({"busy_seconds", {"rank"}, busy_seconds});
+  result.datasets.push_back({"busy_seconds", {"rank"}, shares.busy_seconds});
+  result.datasets.push_back({"write_seconds", {"rank"}, shares.write_seconds});
+  result.datasets.push_back({"write_bytes", {"rank"}, shares.write_bytes});
   add_stability_regions(result, *schemes);
   result.attributes = choices;
   result.attributes.insert({
@@ -90,7 +92,7 @@ Contents Header::contents(const std::vector<double>& busy_seconds) const {
       {"description", model->description},
       {"time_axis", model->time_axis},
       {"instruction_set", name_of(set)},
-      {"ranks", static_cast<std::int64_t>(busy_seconds.size())},
+      {"ranks", static_cast<std::int64_t>(shares.busy_seconds.size())},
       {"command", decode(command.substr(0, longest_command))},
       {"version", std::string(program_version())},
       {"commit", std::string(program_commit())},

@@ -10,6 +10,14 @@ namespace stiffbench {
 
 inline constexpr std::int64_t format_version = 2;
 
+/// What each rank did for a file in the run that finished it.
+struct Shares {
+  std::vector<double> busy_seconds, write_seconds;
+  std::vector<std::int64_t> write_bytes;
+
+  explicit Shares(std::size_t ranks = 0) : busy_seconds(ranks), write_seconds(ranks), write_bytes(ranks) {}
+};
+
 struct Header {
   const Model* model;
   const std::vector<Scheme>* schemes;
@@ -20,7 +28,7 @@ struct Header {
   std::string command;
 
   /// The axes `scheme`, `state` and `rank`, what describes them, and the root attributes.
-  [[nodiscard]] Contents contents(const std::vector<double>& busy_seconds) const;
+  [[nodiscard]] Contents contents(const Shares& shares) const;
   /// About how much of that is the stability regions.
   [[nodiscard]] std::size_t stability_bytes() const;
   /// `inputs` is a checksum of computed things that a partial file relies on, such as the base grid.

@@ -3,14 +3,34 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
+#include <algorithm>
+#include <array>
 #include <cerrno>
 #include <cstring>
 
 #include "support/error.hpp"
 
 namespace stiffbench {
+namespace {
+
+constexpr std::uint64_t bytes_between_syncs = std::uint64_t{16} << 20U;
+
+/// By the numbers of statfs(2).
+constexpr std::array<std::uint32_t, 8> coherent_file_systems{
+    0xEF53,      // ext4
+    0x58465342,  // XFS
+    0x9123683E,  // Btrfs
+    0x2FC12FC1,  // ZFS
+    0x01021994,  // tmpfs
+    0x794C7630,  // overlayfs
+    0x0BD00BD0,  // Lustre
+    0x47504653,  // GPFS
+};
+
+}  // namespace
 
 RawFile::RawFile(const std::filesystem::path& path, int flags)
     : RawFile(::open(path.c_str(), flags | O_CLOEXEC, 0666), path) {}
@@ -74,12 +94,27 @@ void RawFile::reserve(std::uint64_t size) {
     failed("write");
 }
 
-void RawFile::start_sync() {
+void RawFile::pace(std::uint64_t bytes) {
+  unsynced_ += bytes;
+  if (unsynced_ < bytes_between_syncs) return;
+  unsynced_ = 0;
   sync_file_range(descriptor_, 0, 0, SYNC_FILE_RANGE_WRITE);  // only a hint: `sync` reports what goes wrong
 }
 
 void RawFile::sync() {
   if (fdatasync(descriptor_) != 0 && errno != EINVAL) failed("write");
+}
+
+std::uint64_t RawFile::grain() const {
+  struct statfs system {};
+  const bool coherent =
+      fstatfs(descriptor_, &system) == 0 &&
+      std::ranges::count(coherent_file_systems, static_cast<std::uint32_t>(system.f_type)) > 0;
+  return coherent ? 1 : static_cast<std::uint64_t>(sysconf(_SC_PAGESIZE));
+}
+
+void RawFile::forget(std::uint64_t offset, std::uint64_t size) const {
+  posix_fadvise(descriptor_, static_cast<off_t>(offset), static_cast<off_t>(size), POSIX_FADV_DONTNEED);
 }
 
 void sync_name(const std::filesystem::path& file) {

@@ -25,9 +25,14 @@ class RawFile {
   void resize(std::uint64_t size);
   /// Claims the disk space now, where the file system can, so that it cannot run out later.
   void reserve(std::uint64_t size);
-  /// Starts writing to the disk without waiting, which leaves `sync` little to do.
-  void start_sync();
+  /// Counts bytes just written. Now and then it starts writing to the disk, which leaves `sync` little to do.
+  void pace(std::uint64_t bytes);
   void sync();
+  /// Two nodes must not write within one aligned block of this size. It is 1 on file systems that are known
+  /// to keep their caches coherent. Others, such as NFS, may write back a whole page with stale neighbours.
+  [[nodiscard]] std::uint64_t grain() const;
+  /// Makes the next read come from the server rather than from this node's cache.
+  void forget(std::uint64_t offset, std::uint64_t size) const;
   [[nodiscard]] const std::filesystem::path& path() const { return path_; }
   [[nodiscard]] int descriptor() const { return descriptor_; }
 
@@ -37,6 +42,7 @@ class RawFile {
 
   std::filesystem::path path_;
   Handle<int, close> descriptor_;
+  std::uint64_t unsynced_ = 0;
 };
 
 /// Makes the name of this file last, as `RawFile::sync` does its contents.

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <array>
+#include <random>
 #include <utility>
 
 #include "support/array.hpp"
@@ -19,12 +20,13 @@ namespace fs = std::filesystem;
 
 /// Room for the metadata to grow before the journal: a resumed run has another command and other ranks.
 constexpr std::uint64_t slack = std::uint64_t{1} << 18U;
-constexpr std::uint64_t bytes_between_syncs = std::uint64_t{16} << 20U;
 
+/// Every version can read the part from `magic` on, and so tell another's file from a damaged one.
 struct Footer {
+  std::uint64_t workers = 0;
   std::array<char, 16> magic{"stiffbench part"};
   std::uint64_t study = 0;
-  std::uint64_t build = 0;
+  std::uint64_t build = 0;  // with `workers` as its seed
   std::uint64_t journal = 0;
   std::uint64_t size = 0;  // of the whole file
   std::uint64_t seal = 0;
@@ -32,15 +34,14 @@ struct Footer {
   [[nodiscard]] std::uint64_t expected_seal() const {
     return checksum(std::array{study, build, journal, size}, checksum(magic));
   }
+  [[nodiscard]] bool matches(const ResumableFile::Identity& identity) const {
+    return study == identity.study && build == checksum(std::array{identity.build}, workers);
+  }
 };
 
 template <class Plain>
 auto bytes_of(Plain& value) {
   return std::as_writable_bytes(std::span(&value, 1));
-}
-
-std::span<const std::byte> bytes_in(const UnitResult::Values& values) {
-  return std::visit([](const auto& array) { return std::as_bytes(std::span(array)); }, values);
 }
 
 UnitResult::Values blank(Contents::Type type, std::size_t count) {
@@ -54,6 +55,18 @@ std::optional<Footer> read_footer(const RawFile& file) {
   const std::uint64_t size = file.size();
   if (size < sizeof footer || !file.read(size - sizeof footer, bytes_of(footer))) return std::nullopt;
   return footer.seal == footer.expected_seal() && footer.size == size ? std::optional(footer) : std::nullopt;
+}
+
+/// A file that cannot be resumed is removed rather than emptied, as a rank of a killed job may still write
+/// it.
+RawFile open_partial(const fs::path& partial, const ResumableFile::Identity& identity, std::size_t workers) {
+  RawFile file(partial, O_RDWR | O_CREAT);
+  const auto footer = read_footer(file);
+  if (file.size() == 0 || (footer && footer->matches(identity) && footer->workers == workers)) return file;
+  std::error_code error;
+  remove(partial, error);
+  if (error) fail("cannot remove {}: {}", partial.string(), error.message());
+  return {partial, O_RDWR | O_CREAT | O_EXCL};
 }
 
 /// The HDF5 file without its reserved data. It lies in memory, since HDF5 crashes after a failed write.
@@ -78,13 +91,20 @@ void ResumableFile::check_partial(const fs::path& path, const Identity& identity
   const fs::path partial = partial_path(path);
   if (!exists(partial, ignored) || file_size(partial, ignored) == 0) return;
   const auto footer = read_footer(RawFile(partial, O_RDONLY));
-  if (footer && footer->study == identity.study && footer->build == identity.build) return;
+  if (footer && footer->matches(identity)) return;
   const char* what = !footer ? "is damaged, or not a partial result"
                      : footer->study != identity.study
                          ? "belongs to a different study"
                          : "was begun by a different version or on a different kind of processor";
   bad_input("{} {}; choose another folder with --out, or start it afresh with --force", partial.string(),
             what);
+}
+
+std::optional<std::size_t> ResumableFile::workers_of(const fs::path& path, const Identity& identity) {
+  std::error_code ignored;
+  if (!exists(partial_path(path), ignored)) return std::nullopt;
+  const auto footer = read_footer(RawFile(partial_path(path), O_RDONLY));
+  return footer && footer->matches(identity) ? std::optional(footer->workers) : std::nullopt;
 }
 
 double ResumableFile::bytes_held(const fs::path& path) {
@@ -96,77 +116,74 @@ ResumableFile::ResumableFile(const fs::path& path, const Identity& identity, Con
                              const Journal& journal)
     : path_(path),
       identity_(identity),
-      record_size_(journal.record_size),
-      lengths_(contents.lengths),
-      datasets_(contents.reserved),
-      file_(partial_path(path), O_RDWR | O_CREAT) {
+      layout_{.path = absolute(partial_path(path)),
+              .key = checksum(std::array{identity.study, identity.build}),
+              .record_size = journal.record_size,
+              .lengths = contents.lengths,
+              .datasets = contents.reserved,
+              .extents = {}},
+      file_(open_partial(partial_path(path), identity, journal.workers)) {
   const Skeleton skeleton(std::move(contents), identity.study_text());
-  extents_ = skeleton.extents;
+  layout_.extents = skeleton.extents;
   std::optional<Footer> footer = read_footer(file_);
-  if (!footer || footer->study != identity.study || footer->build != identity.build) {
+  const bool is_new = !footer;
+  if (is_new) {
     // An empty file and one with just its footer are both sound, so there is no bad moment to die.
-    file_.resize(0);
     journal_ = (skeleton.file.size() + slack + journal.room) / 4096 * 4096;
     const std::uint64_t footer_offset = (record_offset(journal.units) / 64 + 1) * 64;  // within one page
-    footer = Footer{.study = identity.study,
-                    .build = identity.build,
+    footer = Footer{.workers = journal.workers,
+                    .study = identity.study,
+                    .build = checksum(std::array{identity.build}, journal.workers),
                     .journal = journal_,
                     .size = footer_offset + sizeof(Footer)};
     footer->seal = footer->expected_seal();
     file_.write(footer_offset, bytes_of(*footer));
-    // Units may reach the disk in any order, as each has a checksum. But without the footer all are refused.
-    file_.sync();
-    sync_name(path);
   }
   journal_ = footer->journal;
+  std::random_device device;
+  token_ = std::uniform_int_distribution<std::uint64_t>(1)(device);
+  file_.write(journal_, bytes_of(token_));
+  // Units may reach the disk in any order, as each has a checksum. But without the footer all are refused,
+  // and other nodes must find the token.
+  file_.sync();
+  if (is_new) sync_name(path);
   file_.reserve(footer->size);
 }
 
-std::vector<Extent> ResumableFile::extents_of(const Contents::Reserved& dataset, const Region& region) const {
-  // From the last axis to the first. The stretches stay in one piece for as long as they are whole rows.
-  std::uint64_t stride = dataset.element_size();
-  std::vector<Extent> parts{{extents_.at(dataset.name).offset, stride}};
-  for (auto axis = dataset.axes.rbegin(); axis != dataset.axes.rend(); stride *= lengths_.at(*axis++)) {
-    const AxisRange range = region.contains(*axis) ? region.at(*axis) : AxisRange{0, lengths_.at(*axis)};
-    if (parts[0].size == stride) {
-      parts[0] = {parts[0].offset + range.first * stride, range.count * stride};
-      continue;
-    }
-    const std::vector<Extent> row = std::exchange(parts, {});
-    for (std::uint64_t i = range.first; i < range.first + range.count; ++i) {
-      for (const Extent& part : row) parts.push_back({part.offset + i * stride, part.size});
-    }
-  }
-  return parts;
+void ResumableFile::enter(std::size_t unit, std::uint64_t seal, const std::string& record) {
+  const std::string entry = std::string(reinterpret_cast<const char*>(&seal), sizeof seal) + record;
+  file_.write(record_offset(unit), std::as_bytes(std::span(entry)));
 }
 
-std::uint64_t ResumableFile::seal(std::size_t unit, const UnitResult& result) const {
-  std::uint64_t sum =
-      checksum(result.record, checksum(std::array<std::uint64_t, 3>{identity_.study, identity_.build, unit}));
-  for (const Contents::Reserved& dataset : datasets_)
-    sum = checksum(bytes_in(result.values.at(dataset.name)), sum);
-  return sum | 1U;  // 0 is a unit that was never saved
+std::uint64_t ResumableFile::save(std::size_t unit, const Region& region, const UnitResult& result) {
+  std::uint64_t written = 0;
+  for (const auto& [offset, bytes] : layout_.pieces(region, result)) {
+    file_.write(offset, bytes);
+    written += bytes.size();
+  }
+  enter(unit, layout_.seal(unit, result), result.record);
+  file_.pace(written);
+  return written;
 }
 
-void ResumableFile::save(std::size_t unit, const Region& region, const UnitResult& result) {
-  if (result.record.size() != record_size_)
-    fail("a task's record does not fit the journal of {}", path_.string());
-  for (const Contents::Reserved& dataset : datasets_) {
-    const auto values = result.values.find(dataset.name);
-    const std::vector<Extent> parts = extents_of(dataset, region);
-    if (values == result.values.end() || values->second.index() != static_cast<std::size_t>(dataset.type) ||
-        bytes_in(values->second).size() != parts.size() * parts[0].size)
-      fail("a task's values do not fit the dataset '{}' of {}", dataset.name, path_.string());
-    for (std::size_t i = 0; i < parts.size(); ++i)
-      file_.write(parts[i].offset, block(bytes_in(values->second), i, parts[i].size));
-    unsynced_ += parts.size() * parts[0].size;
+std::uint64_t ResumableFile::save(std::size_t unit, const Receipt& receipt, const std::string& record) {
+  std::uint64_t written = 0;
+  for (const auto& [offset, bytes] : receipt.edges) {
+    file_.write(offset, std::as_bytes(std::span(bytes)));
+    written += bytes.size();
   }
-  std::uint64_t sum = seal(unit, result);
-  file_.write(record_offset(unit) + sizeof sum, std::as_bytes(std::span(result.record)));
-  file_.write(record_offset(unit), bytes_of(sum));
-  if (unsynced_ < bytes_between_syncs) return;
-  file_.start_sync();
-  unsynced_ = 0;
+  enter(unit, receipt.seal, record);
+  file_.pace(written);
+  return written;
+}
+
+bool ResumableFile::has_arrived(std::size_t unit, const Region& region) const {
+  if (file_.grain() > 1) {
+    for (const Contents::Reserved& dataset : layout_.datasets) {
+      for (const Extent& part : layout_.extents_of(dataset, region)) file_.forget(part.offset, part.size);
+    }
+  }
+  return load(unit, region).has_value();
 }
 
 bool ResumableFile::was_saved(std::size_t unit) const {
@@ -176,11 +193,11 @@ bool ResumableFile::was_saved(std::size_t unit) const {
 
 std::optional<UnitResult> ResumableFile::load(std::size_t unit, const Region& region) const {
   std::uint64_t sum = 0;
-  UnitResult result{{}, std::string(record_size_, '\0')};
+  UnitResult result{{}, std::string(layout_.record_size, '\0')};
   bool whole = file_.read(record_offset(unit), bytes_of(sum)) &&
                file_.read(record_offset(unit) + sizeof sum, std::as_writable_bytes(std::span(result.record)));
-  for (const Contents::Reserved& dataset : datasets_) {
-    const std::vector<Extent> parts = extents_of(dataset, region);
+  for (const Contents::Reserved& dataset : layout_.datasets) {
+    const std::vector<Extent> parts = layout_.extents_of(dataset, region);
     UnitResult::Values& values = result.values[dataset.name] =
         blank(dataset.type, parts.size() * parts[0].size / dataset.element_size());
     const auto bytes =
@@ -188,7 +205,7 @@ std::optional<UnitResult> ResumableFile::load(std::size_t unit, const Region& re
     for (std::size_t i = 0; i < parts.size(); ++i)
       whole = whole && file_.read(parts[i].offset, block(bytes, i, parts[i].size));
   }
-  return whole && sum == seal(unit, result) ? std::optional(std::move(result)) : std::nullopt;
+  return whole && sum == layout_.seal(unit, result) ? std::optional(std::move(result)) : std::nullopt;
 }
 
 void ResumableFile::discard() {
@@ -199,10 +216,10 @@ void ResumableFile::discard() {
 void ResumableFile::finish(Contents contents) {
   const Skeleton skeleton(std::move(contents), identity_.study_text());
   const std::uint64_t size = skeleton.file.size();
-  if (skeleton.extents != extents_ || size > journal_)
+  if (skeleton.extents != layout_.extents || size > journal_)
     fail("the metadata of {} has outgrown its room", path_.string());
   std::vector<Extent> holes;
-  for (const auto& [name, extent] : extents_) holes.push_back(extent);
+  for (const auto& [name, extent] : layout_.extents) holes.push_back(extent);
   std::ranges::sort(holes, {}, &Extent::offset);
   holes.push_back({size, 0});
   std::uint64_t at = 0;

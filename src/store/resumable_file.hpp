@@ -1,9 +1,7 @@
 // A result file that can be killed and continued.
 #pragma once
 
-#include "store/hdf5.hpp"
-#include "store/raw_file.hpp"
-#include "store/unit.hpp"
+#include "store/shared_file.hpp"
 
 namespace stiffbench {
 
@@ -28,11 +26,15 @@ class ResumableFile {
     std::size_t record_size = 0;
     /// By how many bytes the contents may grow until the end, beyond a longer command or more ranks.
     std::size_t room = 0;
+    /// For how many workers the units were cut.
+    std::size_t workers = 1;
   };
 
   static std::filesystem::path partial_path(std::filesystem::path path) { return path += ".partial"; }
   /// Refuses a partial file that could not be resumed.
   static void check_partial(const std::filesystem::path& path, const Identity& identity);
+  /// The `workers` of a partial file that can be resumed.
+  static std::optional<std::size_t> workers_of(const std::filesystem::path& path, const Identity& identity);
   /// The disk space that the partial file already has.
   static double bytes_held(const std::filesystem::path& path);
 
@@ -40,36 +42,37 @@ class ResumableFile {
   ResumableFile(const std::filesystem::path& path, const Identity& identity, Contents contents,
                 const Journal& journal);
 
-  /// The result must have values for each reserved dataset. Any others are passed over.
-  void save(std::size_t unit, const Region& region, const UnitResult& result);
+  /// Writes a unit and enters it in the journal. Returns the bytes of its values.
+  std::uint64_t save(std::size_t unit, const Region& region, const UnitResult& result);
+  [[nodiscard]] Invitation invitation() const { return {layout_, token_, journal_, file_.grain()}; }
+  /// The same for a unit that another rank has written, but for its edges.
+  std::uint64_t save(std::size_t unit, const Receipt& receipt, const std::string& record);
+  /// Whether what another rank has written and synced can be read back here.
+  [[nodiscard]] bool has_arrived(std::size_t unit, const Region& region) const;
   /// Whether anything was ever saved for the unit.
   [[nodiscard]] bool was_saved(std::size_t unit) const;
   /// Nothing if the unit is missing or damaged.
   [[nodiscard]] std::optional<UnitResult> load(std::size_t unit, const Region& region) const;
 
   void sync() { file_.sync(); }
-  /// `contents` must reserve what it did at first.
+  /// `contents` must reserve what it did at first, and all other writers must have synced.
   void finish(Contents contents);
   /// Removes the partial file.
   void discard();
 
  private:
-  /// The stretches of the file that hold a region of a dataset, in order.
-  [[nodiscard]] std::vector<Extent> extents_of(const Contents::Reserved& dataset, const Region& region) const;
+  void enter(std::size_t unit, std::uint64_t seal, const std::string& record);
+  /// The journal begins with the token.
   [[nodiscard]] std::uint64_t record_offset(std::size_t unit) const {
-    return journal_ + unit * (record_size_ + 8);
+    return journal_ + sizeof token_ + unit * (layout_.record_size + 8);
   }
-  [[nodiscard]] std::uint64_t seal(std::size_t unit, const UnitResult& result) const;
 
   std::filesystem::path path_;
   Identity identity_;
-  std::size_t record_size_;
-  std::map<std::string, std::uint64_t> lengths_;
-  std::vector<Contents::Reserved> datasets_;
+  Layout layout_;
   RawFile file_;
-  std::map<std::string, Extent> extents_;
   std::uint64_t journal_ = 0;
-  std::uint64_t unsynced_ = 0;
+  std::uint64_t token_ = 0;
 };
 
 }  // namespace stiffbench

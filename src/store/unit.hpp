@@ -25,6 +25,8 @@ struct UnitResult {
   std::map<std::string, Values> values;
   /// Bytes that are kept in the journal alone, such as terms of a sum.
   std::string record;
+  /// What rank 0 needs to know of the values, for a kind of study that can do without them. It is not saved.
+  std::string digest = {};
 
   template <class T>
   [[nodiscard]] const std::vector<T>& get(const std::string& dataset) const {

@@ -158,7 +158,7 @@ class Coordinator {
 
   void accept(const TaskId& id, Message result, std::size_t rank, double seconds) {
     job_.accept(id, std::move(result), rank, seconds);
-    if (!id.file || std::exchange(has_saved_, true)) return;
+    if (!id.unit || std::exchange(has_saved_, true)) return;
     // By this a job script knows that another run would get further.
     if (const char* path = std::getenv("STIFFBENCH_PROGRESS"))
       std::ofstream(path, std::ios::app) << "saved\n";
@@ -168,6 +168,7 @@ class Coordinator {
     const PollHook hook([&] { tend(); });
     while (true) {
       auto own = job_.next();
+      send_errands();
       const bool all_in = total_out_ == 0;
       tend();
       if (own) {
@@ -192,15 +193,24 @@ class Coordinator {
     }
   }
 
+  void send(std::size_t rank, Task task) {
+    post_.send(rank, task_tag, within_mpi_limit(std::move(task.message)));
+    out_[rank].push_back(task.id);
+    ++total_out_;
+  }
+
+  void send_errands() {
+    while (auto errand = job_.next_errand()) send(errand->rank, std::move(errand->task));
+  }
+
   void deal() {
+    send_errands();
     for (const std::size_t depth : {1U, 2U}) {
       for (std::size_t rank = 1; rank < out_.size(); ++rank) {
         if (out_[rank].size() >= depth) continue;
         auto task = depth == 1 || job_.short_tasks() > 2 * out_.size() ? job_.next() : std::nullopt;
         if (!task) return;
-        post_.send(rank, task_tag, within_mpi_limit(std::move(task->message)));
-        out_[rank].push_back(task->id);
-        ++total_out_;
+        send(rank, std::move(*task));
       }
     }
   }

@@ -12,12 +12,19 @@ struct TaskId {
   std::size_t model = 0;
   /// Nothing if the task is for the model as a whole.
   std::optional<std::size_t> file = {};
-  std::size_t unit = 0;
+  /// Nothing if it is for the file as a whole.
+  std::optional<std::size_t> unit = {};
 };
 
 struct Task {
   TaskId id;
   Message message;
+};
+
+/// A task for one rank other than 0, which does it after those that it already has.
+struct Errand {
+  std::size_t rank;
+  Task task;
 };
 
 /// Rank 0's side of some work. It is done when no task is ready and none is out.
@@ -26,6 +33,7 @@ class Job {
   virtual ~Job() = default;
   /// A task that is ready now. More may become ready as results come in.
   virtual std::optional<Task> next() = 0;
+  virtual std::optional<Errand> next_errand() = 0;
   /// How many ready tasks are short. While there are plenty, each worker gets one ahead, and so never waits.
   [[nodiscard]] virtual std::size_t short_tasks() const = 0;
   virtual void accept(const TaskId& id, Message result, std::size_t rank, double seconds) = 0;

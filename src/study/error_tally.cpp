@@ -3,16 +3,37 @@
 #include <bit>
 
 namespace stiffbench {
+namespace {
 
-void ErrorTally::add(double error) {
-  ++total_;
-  if (error == infinity) return void(++failures_);
-  if (!(error <= largest_)) largest_ = error;
-  const auto leading = std::bit_cast<std::uint64_t>(error) >> (52 - mantissa_bits);
-  const std::size_t exponent = leading >> mantissa_bits;
-  if (exponent >= counts_.size()) counts_.resize(exponent + 1);
-  if (counts_[exponent].empty()) counts_[exponent].resize(1U << mantissa_bits);
-  ++counts_[exponent][leading % (1U << mantissa_bits)];
+constexpr unsigned mantissa_bits = 8;
+/// What a run's 32 bits leave beside the sign, the exponent and the mantissa.
+constexpr unsigned count_bits = 32 - 12 - mantissa_bits;
+constexpr std::uint32_t most_in_a_run = (1U << count_bits) - 1;
+
+}  // namespace
+
+void ErrorBins::add(double error) {
+  if (error == infinity) return void(++failures);
+  if (!(error <= largest)) largest = error;
+  const auto leading =
+      static_cast<std::uint32_t>(std::bit_cast<std::uint64_t>(error) >> (52 - mantissa_bits));
+  if (runs.empty() || runs.back() >> count_bits != leading || (runs.back() & most_in_a_run) == most_in_a_run)
+    runs.push_back(leading << count_bits);
+  ++runs.back();
+}
+
+void ErrorTally::add(const ErrorBins& bins) {
+  total_ += bins.failures;
+  failures_ += bins.failures;
+  if (!bins.runs.empty() && !(bins.largest <= largest_)) largest_ = bins.largest;
+  for (const std::uint32_t run : bins.runs) {
+    const std::uint32_t leading = run >> count_bits;
+    const std::size_t exponent = leading >> mantissa_bits;
+    if (exponent >= counts_.size()) counts_.resize(exponent + 1);
+    if (counts_[exponent].empty()) counts_[exponent].resize(1U << mantissa_bits);
+    counts_[exponent][leading % (1U << mantissa_bits)] += run & most_in_a_run;
+    total_ += run & most_in_a_run;
+  }
 }
 
 double ErrorTally::value_at(std::uint64_t position) const {

@@ -39,6 +39,9 @@ class FileTasks {
   explicit FileTasks(FilePlan file_plan) : plan(std::move(file_plan)) {}
   virtual ~FileTasks() = default;
 
+  /// May cut the work into more units, and change `plan.journal`, so that this many workers all have some.
+  /// That must change no result.
+  virtual void divide(std::size_t /*workers*/) {}
   /// Comes before any of the following, with what `find_reference` gave. It may throw ModelFailure.
   virtual void start(const Message& reference) = 0;
   [[nodiscard]] virtual Region region(std::size_t /*unit*/) const { return {}; }
@@ -46,7 +49,8 @@ class FileTasks {
   /// Whether the unit needs the results of all those before it.
   [[nodiscard]] virtual bool waits(std::size_t /*unit*/) const { return false; }
   [[nodiscard]] virtual Message task(std::size_t unit) const = 0;
-  /// A unit's result, just computed or read back from a partial file.
+  /// A unit's result, just computed or read back from a partial file. If the kind has a digest, that stands
+  /// in place of the values.
   virtual void take(std::size_t unit, const UnitResult& result) = 0;
   /// Adds the datasets and attributes that units do not fill. It is called before the first unit and after
   /// the last, and must give the same shapes both times.
@@ -86,6 +90,9 @@ struct StudyKind {
   std::unique_ptr<ModelStudy> (*make)(const Subject&);
   /// If not null, it is said as the work on each model begins.
   const char* opening = nullptr;
+  /// If not null, it sums up a unit's values for `take`, on whichever rank has them, and ranks may write
+  /// their own units. The values must then be the same whenever a unit is computed.
+  Message (*digest)(const UnitResult&) = nullptr;
 };
 
 template <class Derived>

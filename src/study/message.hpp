@@ -39,7 +39,7 @@ MESSAGE_FIELDS(Trajectory, checkpoints, steps, error, peak)
 MESSAGE_FIELDS(PairRange, times, run_length, nearby, reach)
 MESSAGE_FIELDS(Scales, value, notes)
 MESSAGE_FIELDS(SpanReference, times, y, error, scaled_error, scales, seconds)
-MESSAGE_FIELDS(UnitResult, values, record)
+MESSAGE_FIELDS(UnitResult, values, record, digest)
 MESSAGE_FIELDS(Failure, kind, text)
 
 /// `bytes` is a guess at the size, since growing a buffer of megabytes would copy it several times.

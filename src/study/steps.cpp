@@ -28,11 +28,22 @@ struct ChunkTask {
 };
 MESSAGE_FIELDS(ChunkTask, first_pair, range, scales)
 
+/// All that rank 0 learns of a chunk's values.
+struct ChunkDigest {
+  std::vector<ErrorBins> errors, scaled_errors;  // by scheme
+  std::uint64_t without_reference = 0;
+  std::uint64_t with_event = 0;
+};
+MESSAGE_FIELDS(ErrorBins, runs, failures, largest)
+MESSAGE_FIELDS(ChunkDigest, errors, scaled_errors, without_reference, with_event)
+
 namespace {
 
 /// Enough chunks to balance the ranks on a small grid; on a large one they grow to the longest run.
 constexpr std::size_t chunks_wanted = 64;
 constexpr std::size_t longest_run = 32;
+/// A chunk of fewer runs leaves lanes idle, so chunks are cut only while the workers have less than this.
+constexpr std::size_t chunks_per_worker = 3;
 constexpr std::size_t snapshot_count = 5;
 
 /// ChunkRunner fills these by name.
@@ -53,6 +64,29 @@ std::vector<Contents::Reserved> step_datasets(bool store_states) {
         {{"y0", {"pair", "state"}}, {"y_ref", {"pair", "state"}}, {"y", {"scheme", "pair", "state"}}});
   }
   return datasets;
+}
+
+Message digest_chunk(const UnitResult& result) {
+  ChunkDigest digest;
+  const In ref_error = result.get<double>("ref_error");
+  const auto& status = result.get<std::uint8_t>("status");
+  for (std::size_t pair = 0; pair < ref_error.size(); ++pair) {
+    if (ref_error[pair] == infinity)
+      ++(static_cast<Status>(status[pair]) == Status::event ? digest.with_event : digest.without_reference);
+  }
+  const auto bins_of = [&](const char* dataset) {
+    std::vector<ErrorBins> bins(status.size() / ref_error.size());
+    for (std::size_t scheme = 0; scheme < bins.size(); ++scheme) {
+      const In error = block(result.get<double>(dataset), scheme, ref_error.size());
+      for (std::size_t pair = 0; pair < error.size(); ++pair) {
+        if (ref_error[pair] != infinity) bins[scheme].add(error[pair]);
+      }
+    }
+    return bins;
+  };
+  digest.errors = bins_of("error");
+  digest.scaled_errors = bins_of("scaled_error");
+  return pack(digest);
 }
 
 class StepFile final : public FileTasks {
@@ -83,6 +117,17 @@ class StepFile final : public FileTasks {
     plan.lengths = {{"pair", grid.pairs()}};
   }
 
+  void divide(std::size_t workers) override {
+    // A fixed L keeps things from one step of a chunk to the next.
+    if (workers == 1 || is_fixed(subject_.settings.jacobian())) return;
+    const std::size_t batch = backend() == BackendOptions::Kind::simd ? batch_width : 1;
+    while (plan.journal.units < chunks_per_worker * workers &&
+           chunk_length_ / 2 >= std::max(run_length_, batch)) {
+      chunk_length_ /= 2;
+      plan.journal.units = divide_up(grid_.pairs(), chunk_length_);
+    }
+  }
+
   void start(const Message& reference) override {
     reference_ = unpack<StepReference>(reference);
     errors_.resize(subject_.schemes.size());
@@ -104,26 +149,18 @@ class StepFile final : public FileTasks {
         first, {subject_.model, std::move(times), run_length_, reference_.trajectory}, reference_.scales});
   }
 
-  void take(std::size_t chunk, const UnitResult& result) override {
+  void take(std::size_t /*chunk*/, const UnitResult& result) override {
     const auto effort = from_record<Effort>(result.record);
     for (std::size_t i = 0; i < effort_.size(); ++i) {
       effort_[i].seconds += effort[i].seconds;
       effort_[i].costs += effort[i].costs;
     }
-    const In ref_error = result.get<double>("ref_error");
-    const auto status = result.get<std::uint8_t>("status");
-    for (std::size_t pair = 0; pair < ref_error.size(); ++pair) {
-      if (ref_error[pair] == infinity)
-        ++(static_cast<Status>(status[pair]) == Status::event ? with_event_ : without_reference_);
-    }
+    const auto digest = unpack<ChunkDigest>(result.digest);
+    without_reference_ += digest.without_reference;
+    with_event_ += digest.with_event;
     for (std::size_t scheme = 0; scheme < errors_.size(); ++scheme) {
-      const In error = block(result.get<double>("error"), scheme, weight(chunk));
-      const In scaled = block(result.get<double>("scaled_error"), scheme, weight(chunk));
-      for (std::size_t pair = 0; pair < error.size(); ++pair) {
-        if (ref_error[pair] == infinity) continue;
-        errors_[scheme].add(error[pair]);
-        scaled_errors_[scheme].add(scaled[pair]);
-      }
+      errors_[scheme].add(digest.errors[scheme]);
+      scaled_errors_[scheme].add(digest.scaled_errors[scheme]);
     }
   }
 
@@ -268,11 +305,12 @@ class StepStudy final : public ModelStudy {
 
 }  // namespace
 
-const StudyKind step_study{"steps",
-                           for_run,
-                           "pairs",
-                           true,
-                           "use a coarser level, fewer points or schemes, or --store errors",
-                           make_study<StepStudy>};
+const StudyKind step_study{.name = "steps",
+                           .scope = for_run,
+                           .counted = "pairs",
+                           .even_units = true,
+                           .space_advice = "use a coarser level, fewer points or schemes, or --store errors",
+                           .make = make_study<StepStudy>,
+                           .digest = digest_chunk};
 
 }  // namespace stiffbench

@@ -11,22 +11,23 @@ namespace {
 /// Carries out tasks on any rank. It keeps the last model that it worked on ready.
 class TaskRunner {
  public:
-  /// Models are numbered through those of the setup, and then `functions`.
-  TaskRunner(const StudyKind& kind, Setup setup, const std::vector<FunctionModel>& functions)
-      : kind_(kind), setup_(std::move(setup)), functions_(functions) {
+  /// Models are numbered through those of the setup, and then `functions`. `job` is null except on rank 0.
+  TaskRunner(const StudyKind& kind, Setup setup, const std::vector<FunctionModel>& functions, StudyJob* job)
+      : kind_(kind), setup_(std::move(setup)), functions_(functions), job_(job) {
     for (const Source& source : setup_.schemes) schemes_.push_back(load_scheme(source));
   }
 
   Message operator()(Message message) {
     auto task = unpack<StudyTask>(std::move(message));
+    if (task.stage == StudyTask::Stage::release) return writer_.release(task.destination.file);
     if (!study_ || model_index_ != task.model) load(task.model);
     if (task.stage == StudyTask::Stage::grid) return study_->find_grid();
     if (task.stage == StudyTask::Stage::reference) return study_->find_reference();
-    const UnitResult result = study_->compute(std::move(task.body));
-    std::size_t bytes = result.record.size() + 64;
-    for (const auto& [name, values] : result.values)
-      bytes += 64 + std::visit([](const auto& array) { return std::span(array).size_bytes(); }, values);
-    return pack(result, bytes);
+    UnitResult result = study_->compute(std::move(task.body));
+    if (kind_.digest != nullptr) result.digest = kind_.digest(result);
+    if (job_ == nullptr) return writer_.deliver(task.destination, std::move(result));
+    job_->keep(std::move(result));
+    return {};
   }
 
  private:
@@ -42,6 +43,8 @@ class TaskRunner {
   const StudyKind& kind_;
   Setup setup_;
   const std::vector<FunctionModel>& functions_;
+  StudyJob* job_;
+  UnitWriter writer_;
   std::vector<Scheme> schemes_;
   std::size_t model_index_ = 0;
   Model model_;
@@ -87,7 +90,7 @@ std::vector<std::filesystem::path> run_study(const StudyKind& kind, const std::f
   });
   setup = broadcast(std::move(setup));
   std::optional<TaskRunner> runner;
-  on_all([&] { runner.emplace(kind, unpack<Setup>(std::move(setup)), functions); });
+  on_all([&] { runner.emplace(kind, unpack<Setup>(std::move(setup)), functions, job.get()); });
   dispatch(job.get(), [&](Message task) { return (*runner)(std::move(task)); });
 
   std::vector<std::string> names;

@@ -1,10 +1,18 @@
 #include "study/study_job.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "store/earlier_results.hpp"
+#include "support/clock.hpp"
 
 namespace stiffbench {
+namespace {
+
+/// A smaller file is sent to rank 0 sooner than each rank could open, probe and sync it.
+constexpr double least_bytes_to_share = 2e6;
+
+}  // namespace
 
 StudyJob::StudyJob(const StudyKind& kind, Inputs& inputs)
     : kind_(kind),
@@ -17,7 +25,7 @@ StudyJob::StudyJob(const StudyKind& kind, Inputs& inputs)
 }
 
 Contents StudyJob::Target::contents() const {
-  Contents result = header.contents(busy_seconds);
+  Contents result = header.contents(shares);
   // So that a reader can tell two studies apart without knowing every option.
   std::string names;
   for (const auto& [name, value] : header.choices) names += (names.empty() ? "" : " ") + name;
@@ -50,7 +58,7 @@ std::optional<Task> StudyJob::next() {
   }
   const auto ready = std::ranges::find_if(to_fill_, [&](std::size_t file) {
     const Target& target = targets_[file];
-    return target.units_out == 0 || !target.tasks->waits(target.waiting.front());
+    return target.tasks_out == 0 || !target.tasks->waits(target.waiting.front());
   });
   // A reference is begun only when the units run low, which bounds the files that are open at once.
   if (!need_reference_.empty() && (ready == to_fill_.end() || units_waiting_ <= 8 * world_size())) {
@@ -61,12 +69,24 @@ std::optional<Task> StudyJob::next() {
   }
   if (ready == to_fill_.end()) return std::nullopt;
   Target& target = targets_[*ready];
-  const TaskId id{target.model, *ready, target.waiting.front()};
+  const std::size_t file = *ready;
+  const std::size_t unit = target.waiting.front();
   target.waiting.pop_front();
   if (target.waiting.empty()) to_fill_.erase(ready);
   --units_waiting_;
-  ++target.units_out;
-  return Task{id, pack(StudyTask{Stage::unit, id.model, target.tasks->task(id.unit)})};
+  ++target.tasks_out;
+  return Task{{target.model, file, unit},
+              pack(StudyTask{Stage::unit,
+                             target.model,
+                             target.tasks->task(unit),
+                             {file, unit, target.tasks->region(unit), target.invitation}})};
+}
+
+std::optional<Errand> StudyJob::next_errand() {
+  if (errands_.empty()) return std::nullopt;
+  Errand errand = std::move(errands_.front());
+  errands_.pop_front();
+  return errand;
 }
 
 void StudyJob::accept(const TaskId& id, Message result, std::size_t rank, double seconds) {
@@ -77,13 +97,46 @@ void StudyJob::accept(const TaskId& id, Message result, std::size_t rank, double
   }
   if (!id.file) return start_files(id.model, result);
   Target& target = targets_[*id.file];
-  const auto values = unpack<UnitResult>(std::move(result));
-  target.file->save(id.unit, target.tasks->region(id.unit), values);
-  target.tasks->take(id.unit, values);
-  target.busy_seconds[rank] += seconds;
-  --target.units_out;
-  progress_.advance(target.tasks->weight(id.unit));
-  finish_if_complete(target);
+  UnitReply reply = result.empty() ? UnitReply{std::move(own_result_)} : unpack<UnitReply>(std::move(result));
+  target.shares.busy_seconds[rank] += seconds - reply.write_cpu_seconds;
+  target.shares.write_seconds[rank] += reply.write_seconds;
+  --target.tasks_out;
+  if (id.unit && save(*id.file, *id.unit, reply, rank)) {
+    if (kind_.digest != nullptr) reply.result.values.clear();
+    target.tasks->take(*id.unit, reply.result);
+    progress_.advance(target.tasks->weight(*id.unit));
+  }
+  finish_if_complete(*id.file);
+}
+
+/// False if the rank wrote the unit into a copy of its own. The unit is then dealt again, to be sent.
+bool StudyJob::save(std::size_t file, std::size_t unit, const UnitReply& reply, std::size_t rank) {
+  Target& target = targets_[file];
+  const Region region = target.tasks->region(unit);
+  const Stopwatch clock;
+  target.shares.write_bytes[0] +=
+      static_cast<std::int64_t>(reply.receipt ? target.file->save(unit, *reply.receipt, reply.result.record)
+                                              : target.file->save(unit, region, reply.result));
+  target.shares.write_seconds[0] += clock.seconds();
+  if (!reply.receipt) return true;
+  if (reply.receipt->bytes == 0 || target.proven.contains(rank) || target.file->has_arrived(unit, region)) {
+    target.writers.insert(rank);
+    if (reply.receipt->is_proof) target.proven.insert(rank);
+    target.shares.write_bytes[rank] += static_cast<std::int64_t>(reply.receipt->bytes);
+    return true;
+  }
+  release(file, rank);
+  if (target.waiting.empty()) to_fill_.push_front(file);
+  target.waiting.push_front(unit);
+  ++units_waiting_;
+  return false;
+}
+
+void StudyJob::release(std::size_t file, std::size_t rank) {
+  Target& target = targets_[file];
+  ++target.tasks_out;
+  errands_.push_back(
+      {rank, {{target.model, file}, pack(StudyTask{StudyTask::Stage::release, target.model, {}, {file}})}});
 }
 
 void StudyJob::give_up(const TaskId& id, const std::string& reason) {
@@ -175,6 +228,11 @@ void StudyJob::start_files(std::size_t model, const Message& reference) {
   for (std::size_t file = 0; file < targets_.size(); ++file) {
     Target& target = targets_[file];
     if (target.model != model || !target.tasks) continue;
+    // A partial file keeps the units that it was begun with.
+    FilePlan& plan = target.tasks->plan;
+    plan.journal.workers =
+        ResumableFile::workers_of(target.path, target.header.identity(plan.inputs)).value_or(world_size());
+    target.tasks->divide(plan.journal.workers);
     try {
       target.tasks->start(reference);
     } catch (const ModelFailure& failure) {
@@ -184,22 +242,25 @@ void StudyJob::start_files(std::size_t model, const Message& reference) {
     open(target);
     units_waiting_ += target.waiting.size();
     if (!target.waiting.empty()) to_fill_.push_back(file);
-    finish_if_complete(target);
+    finish_if_complete(file);
   }
 }
 
 void StudyJob::open(Target& target) {
   FileTasks& tasks = *target.tasks;
-  target.busy_seconds.resize(world_size());
+  target.shares = Shares(world_size());
   target.file = std::make_unique<ResumableFile>(target.path, target.header.identity(tasks.plan.inputs),
                                                 target.contents(), tasks.plan.journal);
+  if (kind_.digest != nullptr && target.bytes() >= least_bytes_to_share)
+    target.invitation = pack(target.file->invitation());
   std::uint64_t recovered = 0;
   std::size_t damaged = 0;
   bool rests_on_missing = false;
   for (std::size_t unit = 0; unit < tasks.plan.journal.units; ++unit) {
     rests_on_missing = rests_on_missing || (tasks.waits(unit) && !target.waiting.empty());
     const bool saved = !rests_on_missing && target.file->was_saved(unit);
-    if (const auto result = saved ? target.file->load(unit, tasks.region(unit)) : std::nullopt) {
+    if (auto result = saved ? target.file->load(unit, tasks.region(unit)) : std::nullopt) {
+      if (kind_.digest != nullptr) result = UnitResult{{}, result->record, kind_.digest(*result)};
       tasks.take(unit, *result);
       recovered += tasks.weight(unit);
     } else {
@@ -217,8 +278,11 @@ void StudyJob::open(Target& target) {
         fmt::format("{}.partial has {} damaged chunk(s), which are computed again", name, damaged));
 }
 
-void StudyJob::finish_if_complete(Target& target) {
-  if (!target.waiting.empty() || target.units_out > 0) return;
+void StudyJob::finish_if_complete(std::size_t file) {
+  Target& target = targets_[file];
+  if (!target.waiting.empty() || target.tasks_out > 0) return;
+  for (const std::size_t rank : std::exchange(target.writers, {})) release(file, rank);
+  if (target.tasks_out > 0) return;
   try {
     target.tasks->check();
   } catch (const ModelFailure& failure) {

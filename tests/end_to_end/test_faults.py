@@ -169,7 +169,7 @@ def test_a_full_tmpdir_does_no_harm():
 
 def test_the_disk_is_synced_before_each_step_that_depends_on_it(faulty):
     steps = [step for step, _ in itertools.groupby(re.findall("disk: (.*)", faulty("disk", *SMALL).stdout))]
-    begin = ["cut file", "write file", "sync file", "sync folder"]
+    begin = ["write file", "sync file", "sync folder"]
     assert steps == [*begin, "write file", "sync file", "rename file", "sync folder", "cut file"]
 
 

@@ -9,7 +9,7 @@ namespace stiffbench {
 
 /// Goes through the terms c_ij L_j of the block matrix I - c_ij h L_j, calling `visit(row, column, c_ij, k)`,
 /// where k is the place of L_j's entry among `count` Jacobians that follow each other. A single one serves
-/// every j.
+/// every j. In a group, rows and columns are numbered as in the `stacked` part.
 template <class Visit>
 void for_each_block_entry(const Pattern& pattern, const Matrix& c, std::size_t count, Visit visit) {
   const std::size_t n = pattern.size();
@@ -17,7 +17,8 @@ void for_each_block_entry(const Pattern& pattern, const Matrix& c, std::size_t c
     for (std::size_t j = 0; j < c.rows(); ++j) {
       const std::size_t offset = count > 1 ? j * pattern.nonzeros() : 0;
       pattern.for_each([&](std::size_t row, std::size_t column, std::size_t k) {
-        visit(i * n + row, j * n + column, c(i, j), offset + k);
+        visit(i * n + row, column < n ? j * n + column : pattern.part.stacked_ghost(c.rows(), j, column - n),
+              c(i, j), offset + k);
       });
     }
   }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "backend/stage_system.hpp"
 #include "support/polling.hpp"
 
 namespace stiffbench {
@@ -47,6 +48,7 @@ bool FullNewton::iterate(const Problem& problem, double fraction, int setbacks, 
     kernels.residual(matrices_, h, f_, z, known_, x_);
     system_->solve(x_);
     kernels.correct(matrices_, x_, problem.y, std::array{1.0}, std::array{1e-300}, z, u_, correction_);
+    agree_on(correction_, backend_.model().group());
     costs += {.rhs_evals = c_.size(), .factorizations = 1, .newton_iterations = 1, .jacobians = c_.size()};
 
     const double change = correction_.absolute[0];

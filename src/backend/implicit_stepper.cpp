@@ -62,7 +62,7 @@ class ImplicitStepper final : public Stepper {
       sum_slopes(
           tableau_.stages(), [&](std::size_t j) { return tableau_.b[j] - tableau_.b_hat[j]; }, {}, error_);
     if (filter_ != nullptr) filter_->damp(error_);
-    mark_not_finite(backend_.kernels(), y1, status);
+    mark_not_finite(backend_, y1, status);
   }
 
   [[nodiscard]] In error_estimate() const override { return error_; }

@@ -23,7 +23,7 @@ Linearisation::Linearisation(const Backend& backend, JacobianChoice choice, bool
     if (row == column) places_.emplace_back(k, as_vector ? row : k);
     coupled = coupled || (row != column && !whole.empty() && whole[k * backend.width()] != 0);
   });
-  if (coupled) {
+  if (model.group().any(coupled)) {
     values_ = std::move(whole);
     return;
   }
@@ -34,6 +34,17 @@ Linearisation::Linearisation(const Backend& backend, JacobianChoice choice, bool
   }
   values_.resize(pattern().nonzeros() * backend.width());
   if (!whole.empty()) keep_diagonal(whole);
+}
+
+void Linearisation::one_norm(Out norm) {
+  Array& sums = with_ghosts_;
+  sums.resize(pattern().columns() * backend_.width());
+  backend_.kernels().one_norm(pattern(), values_, sums, norm);
+  const Group& group = backend_.model().group();
+  if (group.alone()) return;
+  pattern().part.add_to_owners(sums);
+  backend_.kernels().max_norm(In(sums).first(pattern().size()), norm);
+  group.max_each(norm);
 }
 
 void Linearisation::update_diagonal(Evaluator& evaluator, In t, In y) {

@@ -35,6 +35,13 @@ class Linearisation {
     if (choice_ == JacobianChoice::diagonal) update_diagonal(evaluator, t, y);
   }
 
+  /// out = L x.
+  void multiply(In x, Out out) {
+    backend_.kernels().multiply(pattern(), values_, pattern().part.with_ghosts(x, with_ghosts_), out);
+  }
+  /// The 1-norm in each lane.
+  void one_norm(Out norm);
+
  private:
   void update_diagonal(Evaluator& evaluator, In t, In y);
   void keep_diagonal(In whole);
@@ -46,6 +53,7 @@ class Linearisation {
   std::vector<std::pair<std::size_t, std::size_t>> places_;
   Array values_;
   Array jacobian_;  // of a model that cannot give the diagonal alone
+  Array with_ghosts_;
 };
 
 }  // namespace stiffbench

@@ -51,7 +51,7 @@ class PlanStepper final : public Stepper {
     std::ranges::fill(status, Status::ok);
     if (phi_) phi_->report(status);
     for (const auto& [g, system] : systems_) system->report(status);
-    mark_not_finite(backend_.kernels(), y1, status);
+    mark_not_finite(backend_, y1, status);
     // A failure stays with the phi functions and factors until they are made anew.
     if (l_ && l_->fixed()) lanes_prepared_ = std::ranges::max(status) == Status::ok ? lanes_prepared_ : 0;
   }
@@ -171,7 +171,7 @@ class PlanStepper final : public Stepper {
         return finite_slopes_ ? kernels.zero_if_not_finite(task.out) : void();
       case Operation::Kind::multiply:
         costs.matvecs += batch.count;
-        kernels.multiply(l_->pattern(), l_->values(), input(), task.out);
+        l_->multiply(input(), task.out);
         if (l_->fixed()) kernels.combine(std::array{Term{task.out.data(), 1, stretch_.data()}}, task.out);
         return;
       case Operation::Kind::phi: return phi_->apply(task.argument, task.inputs, task.out, costs);

@@ -98,12 +98,14 @@ std::size_t StageSystem::iterate(const Batch& batch, In known, In active, In flo
   kernels.residual(matrices_, batch.h, In(f_).first(distinct * size), z, known, x_);
   solve(x_);
   kernels.correct(matrices_, x_, batch.y, active, floor, z, u, correction);
+  agree_on(correction, backend_.model().group());
   return distinct;
 }
 
 In StageSystem::converge(const Batch& batch, In known, Costs& costs) {
   const Kernels& kernels = backend_.kernels();
   kernels.max_norm(batch.y, floor_);
+  backend_.model().group().max_each(floor_);
   for (double& value : floor_) value = 1e-8 * value + 1e-300;
   std::ranges::fill(previous_, 0.0);
   std::fill(std::fill_n(active_.begin(), batch.count, 1.0), active_.end(), 0.0);

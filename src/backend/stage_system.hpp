@@ -5,6 +5,14 @@
 
 namespace stiffbench {
 
+/// Makes the sizes of a correction those over the whole group.
+inline void agree_on(Correction& size, const Group& group) {
+  if (group.alone()) return;
+  std::array sizes{size.relative[0], size.absolute[0], size.state[0]};
+  group.max_each(sizes);
+  size = {{sizes[0]}, {sizes[1]}, {sizes[2]}};
+}
+
 /// Coupled Runge-Kutta stages, z_i = known_i + h sum of a_ij f(t + c_j h, y + z_j), and simplified Newton on
 /// them. In the eigenvectors of A the Newton matrix falls apart into one real or complex n-by-n system per
 /// eigenvalue.

@@ -45,13 +45,16 @@ Array initial_jacobian(const Backend& backend) {
   return values;
 }
 
-void mark_not_finite(const Kernels& kernels, In y, std::span<Status> status) {
-  if (kernels.all_finite(y)) return;
-  std::array<double, batch_width> norm;
-  kernels.max_norm(y, norm);
-  for (std::size_t lane = 0; lane < status.size(); ++lane) {
-    if (std::isnan(norm[lane]) && status[lane] == Status::ok) status[lane] = Status::not_finite;
+void mark_not_finite(const Backend& backend, In y, std::span<Status> status) {
+  if (!backend.kernels().all_finite(y)) {
+    std::array<double, batch_width> norm;
+    backend.kernels().max_norm(y, norm);
+    for (std::size_t lane = 0; lane < status.size(); ++lane) {
+      if (std::isnan(norm[lane]) && status[lane] == Status::ok) status[lane] = Status::not_finite;
+    }
   }
+  if (const Group& group = backend.model().group(); !group.alone())
+    status[0] = static_cast<Status>(static_cast<int>(group.max(static_cast<int>(status[0]))));
 }
 
 }  // namespace stiffbench

@@ -51,7 +51,8 @@ Array initial_state(const Backend& backend);
 /// The Jacobian there.
 Array initial_jacobian(const Backend& backend);
 
-/// Gives the status `not_finite` to lanes that are still ok but whose y is not finite.
-void mark_not_finite(const Kernels& kernels, In y, std::span<Status> status);
+/// Gives the status `not_finite` to lanes that are still ok but whose y is not finite. The ranks of a
+/// group all get the gravest of their statuses.
+void mark_not_finite(const Backend& backend, In y, std::span<Status> status);
 
 }  // namespace stiffbench

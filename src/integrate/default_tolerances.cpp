@@ -26,7 +26,7 @@ Tolerances default_tolerances(const Model& model, double rtol) {
 std::vector<double> delicate_sizes(const Model& model) {
   if (model.grid.atol_given) return {};
   const Pilot& pilot = pilot_of(model);
-  if (std::ranges::count(pilot.delicate, true) == 0) return {};
+  if (model.group().all(std::ranges::count(pilot.delicate, true) == 0)) return {};
   std::vector<double> sizes;
   for (std::size_t i = 0; i < model.size(); ++i)
     sizes.push_back(pilot.delicate[i] ? pilot.size[i] : infinity);

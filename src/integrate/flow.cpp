@@ -14,6 +14,10 @@ namespace {
 constexpr double tight_rtol = 1e-10;
 constexpr double loose_rtol = 1e-8;
 
+bool is_tiny(const Model& model) {
+  return model.group().alone() && model.size() <= largest_precise_model;
+}
+
 /// Radau IIA of order 9 in doubles. The tolerance bounds an estimate of order 5, so the true error is far
 /// below it; a second run with longer steps measures how far.
 class DoubleFlow final : public Flow {
@@ -54,6 +58,7 @@ class DoubleFlow final : public Flow {
       state.error[0] =
           std::max(state.error[0], std::abs(rough[i] - state.y.hi[i]) + epsilon * std::abs(rough[i]));
     }
+    model.group().max_each(state.error);
   }
 
  private:
@@ -81,13 +86,12 @@ class DoubleFlow final : public Flow {
 }  // namespace
 
 bool has_precise_flow(const Model& model) {
-  return model.precise && model.size() <= largest_precise_model;
+  return model.precise && is_tiny(model);
 }
 
 std::unique_ptr<Backend> make_reference_backend(const Model& model, bool batched) {
   BackendOptions options{.petsc_prefix = reference_prefix};
-  options.kind =
-      model.size() <= largest_precise_model ? BackendOptions::Kind::simd : BackendOptions::Kind::krylov;
+  options.kind = is_tiny(model) ? BackendOptions::Kind::simd : BackendOptions::Kind::krylov;
   return make_backend(model, options, batched);
 }
 
@@ -102,7 +106,7 @@ double largest_moving(const Model& model, In y, std::size_t stride) {
     if (model.events.empty() || !std::ranges::binary_search(model.resting, i % model.variables.size()))
       largest = std::max(largest, std::abs(y[i * stride]));
   }
-  return largest;
+  return model.group().max(largest);
 }
 
 double negligible_size(const Model& model) {

@@ -67,6 +67,12 @@ std::vector<double> base_grid(const Model& model) {
     times.push_back(end);
     return times;
   }
+  if (!model.group().alone() && has_pilot_runs(model)) {
+    // One rank is quicker at so small a model, and the pairs are then the same for groups of any size.
+    model.group().apart(
+        [&] { times = model.group().leads() ? base_grid(model.whole()) : std::vector<double>(); });
+    return model.group().first(std::move(times));
+  }
   times = radau_steps(model);
   if (!model.has_breaks()) return times;
   const Trajectory trajectory = trace_solution(model);

@@ -74,14 +74,15 @@ double Integrator::first_step(double distance) {
     for (std::size_t i = 0; i < x.size(); ++i)
       largest =
           std::max(largest, std::abs(x[i]) / (tolerances_.atol_of(i) + tolerances_.rtol * std::abs(y_[i])));
-    return largest;
+    return model_.group().max(largest);
   };
   Array f(y_.size());
   Array f_ahead(y_.size());
   own_evaluations_ += 2;
   const double clock = model_.clock(t_);
   evaluator_->rhs({&clock, 1}, y_, f);
-  if (!std::ranges::all_of(f, [](double x) { return std::isfinite(x); })) return not_a_number;
+  if (!model_.group().all(std::ranges::all_of(f, [](double x) { return std::isfinite(x); })))
+    return not_a_number;
   const double slope = size(f);
   const double trial =
       std::min(distance, size(y_) > 1e-5 && slope > 0 ? 0.01 * size(y_) / slope : 1e-6 * distance);
@@ -120,23 +121,30 @@ bool Integrator::is_rising(std::size_t state) {
 
 /// Lifts to zero what is below it within the tolerance. Returns false if a state is further down.
 bool Integrator::keep_signs() {
+  if (nonnegative_.empty()) return true;
+  enum Found { nothing, lifted, too_low };
+  int found = nothing;
   for (const std::size_t i : nonnegative_) {
     if (!(next_[i] < 0)) continue;
-    if (next_[i] < -tolerances_.atol_of(i) - 4 * epsilon * y_[i]) return false;
-    if (model_.has_roots && !model_.space && y_[i] > 0 && is_rising(i))
-      return false;  // a seed, which 0 would trap
+    // 0 would trap a seed.
+    const bool stands = next_[i] < -tolerances_.atol_of(i) - 4 * epsilon * y_[i] ||
+                        (model_.has_roots && !model_.space && y_[i] > 0 && is_rising(i));
+    found = stands ? too_low : lifted;
+    if (stands) break;
     next_[i] = 0;
-    if (breaks_) breaks_->discard_step();
-    // Under a root, a guess from the last step would keep Newton's method from finding that 0 stays 0.
-    if (model_.has_roots) method_->restart();
   }
-  return true;
+  found = static_cast<int>(model_.group().max(found));
+  if (found == lifted && breaks_) breaks_->discard_step();
+  // Under a root, a guess from the last step would keep Newton's method from finding that 0 stays 0.
+  if (found == lifted && model_.has_roots) method_->restart();
+  return found != too_low;
 }
 
 void Integrator::stay_above_rounding() {
   std::vector<double> noise(model_.space ? model_.variables.size() : 1);
   for (std::size_t i = 0; i < y_.size(); ++i)
     noise[i % noise.size()] = std::max(noise[i % noise.size()], 1000 * epsilon * std::abs(y_[i]));
+  model_.group().max_each(noise);
   for (std::size_t i = 0; i < y_.size(); ++i)
     tolerances_.atol_by_state[i] = std::max(tolerances_.atol_by_state[i], noise[i % noise.size()]);
   method_->retune(tolerances_);
@@ -179,7 +187,7 @@ Outcome Integrator::attempt(DoubleDouble end, const std::function<void()>& on_st
     if (const Outcome outcome = review_pace(); outcome != Outcome::reached) return outcome;
   }
   if (accepted_ + rejected_ >= limits_.steps) return Outcome::step_limit;
-  if (out_of_time(clock_, limits_, y_.size(), accepted_ + rejected_)) return Outcome::time_limit;
+  if (out_of_time(clock_, limits_, model_.whole_size(), accepted_ + rejected_)) return Outcome::time_limit;
 
   const double clock = model_.clock(t_);
   h_ = std::min(h_, limits_.longest_step);
@@ -209,7 +217,7 @@ Outcome Integrator::attempt(DoubleDouble end, const std::function<void()>& on_st
   ++(share > 0 ? accepted_ : rejected_);
   if (share > 0) {
     const double before = std::exchange(t_, lands && share == 1 ? stop : t_ + share * h).hi;
-    stall_.accepted(t_.hi != before || y_ != next_);
+    stall_.accepted(t_.hi != before || model_.group().any(y_ != next_));
     y_.swap(next_);
     if (tolerances_.guessed && accepted_ % 8 == 0) stay_above_rounding();
   }

@@ -31,7 +31,8 @@ class ControlledStepper final : public Method {
  public:
   ControlledStepper(Backend& backend, const Scheme& scheme, const Tolerances& tolerances,
                     JacobianChoice jacobian)
-      : embedded_(can_use_estimate(scheme, has_other_l(scheme, jacobian))),
+      : part_(backend.model().part()),
+        embedded_(can_use_estimate(scheme, has_other_l(scheme, jacobian))),
         stepper_(make_stepper(backend, scheme,
                               {.jacobian = jacobian, .estimate_error = embedded_, .finite_slopes = true})),
         tolerances_(tolerances),
@@ -64,10 +65,10 @@ class ControlledStepper final : public Method {
 
  private:
   double measure_error(double t, double h, In y, In y1) {
-    if (!stall_check_) return tolerances_.norm(embedded_ ? stepper_->error_estimate() : whole_, y, y1);
+    if (!stall_check_) return tolerances_.norm(part_, embedded_ ? stepper_->error_estimate() : whole_, y, y1);
     if (embedded_) std::ranges::copy(stepper_->error_estimate(), whole_.begin());
     stall_check_->raise(t, h, y, y1, tolerances_, whole_, stepper_->costs);
-    return tolerances_.norm(whole_, y, y1);
+    return tolerances_.norm(part_, whole_, y, y1);
   }
 
   /// Leaves the error in `whole_`. It is the plain difference: stiffness can lower a scheme's order, and then
@@ -80,6 +81,7 @@ class ControlledStepper final : public Method {
     return status;
   }
 
+  const Part& part_;
   bool embedded_;
   std::unique_ptr<Stepper> stepper_;
   Tolerances tolerances_;
@@ -93,13 +95,14 @@ class ControlledStepper final : public Method {
 
 }  // namespace
 
-double Tolerances::norm(In error, In y0, In y1) const {
+double Tolerances::norm(const Part& part, In error, In y0, In y1) const {
   double sum = 0;
   for (std::size_t i = 0; i < error.size(); ++i) {
     const double ratio = error[i] / (atol_of(i) + rtol * std::max(std::abs(y0[i]), std::abs(y1[i])));
     sum += ratio * ratio;
   }
-  return std::isnan(sum) ? infinity : std::sqrt(sum / static_cast<double>(error.size()));
+  sum = part.group().sum(sum);
+  return std::isnan(sum) ? infinity : std::sqrt(sum / static_cast<double>(error.size() + part.elsewhere()));
 }
 
 std::unique_ptr<Method> make_method(Backend& backend, const Scheme& scheme, const Tolerances& tolerances,

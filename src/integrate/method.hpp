@@ -17,7 +17,7 @@ struct Tolerances {
     return atol_by_state.empty() ? atol : atol_by_state[state];
   }
   /// The root mean square of the error, in units of what is allowed between y0 and y1.
-  [[nodiscard]] double norm(In error, In y0, In y1) const;
+  [[nodiscard]] double norm(const Part& part, In error, In y0, In y1) const;
 };
 
 struct Attempt {

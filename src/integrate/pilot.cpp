@@ -63,6 +63,7 @@ void spread_over_fields(const Model& model, std::vector<double>& values) {
   const std::size_t fields = model.variables.size();
   for (std::size_t i = fields; i < values.size(); ++i)
     values[i % fields] = std::max(values[i % fields], values[i]);
+  model.group().max_each(Out(values).first(fields));
   for (std::size_t i = fields; i < values.size(); ++i) values[i] = values[i % fields];
 }
 
@@ -339,13 +340,14 @@ double size_from_forcing(const Model& model) {
     evaluator->rhs(std::array{model.clock(t)}, model.initial, f);
     for (const double slope : f) largest = std::fmax(largest, std::abs(slope));
   }
-  return std::min(1e-3 * largest * model.duration(), 1.0);
+  return std::min(1e-3 * model.group().max(largest) * model.duration(), 1.0);
 }
 
 Pilot sizes_by_start(const Model& model) {
   Pilot pilot{.noise = std::vector<double>(model.size())};
   for (const double value : model.initial) pilot.peak.push_back(std::abs(value));
-  if (std::ranges::max(pilot.peak) == 0) pilot.peak.assign(model.size(), size_from_forcing(model));
+  if (model.group().max(std::ranges::max(pilot.peak)) == 0)
+    pilot.peak.assign(model.size(), size_from_forcing(model));
   spread_over_fields(model, pilot.peak);
   const double largest = largest_moving(model, model.initial);
   for (const double peak : pilot.peak) {
@@ -356,10 +358,22 @@ Pilot sizes_by_start(const Model& model) {
   return pilot;
 }
 
+/// A model that is small enough for the runs is small enough for each rank of a group to make them alone.
+Pilot pilot_by_runs(const Model& model) {
+  if (model.group().alone()) return PilotRuns(model).run();
+  Pilot pilot;
+  model.group().apart([&] { pilot = pilot_of(model.whole()); });
+  for (auto* values : {&pilot.size, &pilot.noise, &pilot.usual, &pilot.peak, &pilot.samples})
+    *values = model.part().cut(*values);
+  pilot.delicate.erase(pilot.delicate.begin(), pilot.delicate.begin() + std::ptrdiff_t(model.part().first()));
+  pilot.delicate.resize(model.size());
+  return pilot;
+}
+
 }  // namespace
 
 bool has_pilot_runs(const Model& model) {
-  return model.size() <= largest_with_pilot_runs;
+  return model.whole_size() <= largest_with_pilot_runs;
 }
 
 std::uint64_t pilot_steps(const Model& model) {
@@ -369,7 +383,7 @@ std::uint64_t pilot_steps(const Model& model) {
 const Pilot& pilot_of(const Model& model) {
   if (!model.pilot) {
     model.pilot =
-        std::make_shared<const Pilot>(has_pilot_runs(model) ? PilotRuns(model).run() : sizes_by_start(model));
+        std::make_shared<const Pilot>(has_pilot_runs(model) ? pilot_by_runs(model) : sizes_by_start(model));
   }
   return *model.pilot;
 }

@@ -23,7 +23,7 @@ class RadauMethod final : public Method {
         tableau_(tableau_with(stages)),
         evaluator_(backend.make_evaluator()),
         system_(backend, *evaluator_, tableau_.a, tableau_.c),
-        costly_factors_(backend.model().size() > 200),
+        costly_factors_(backend.model().whole_size() > 200),
         most_iterations_(static_cast<int>(2 * stages + 1)),
         newton_target_(std::max(10 * epsilon / tolerances.rtol, std::min(0.03, std::sqrt(tolerances.rtol)))),
         jacobian_(backend.jacobian_size()),
@@ -141,7 +141,7 @@ class RadauMethod final : public Method {
     for (bool again = state_.just_rejected || state_.last_step == 0;; again = false) {
       backend_.kernels().combine(std::span(terms).first(stages + 1), error_);
       filter->solve(error_);
-      const double error = tolerances_.norm(error_, batch.y, y1);
+      const double error = tolerances_.norm(backend_.model().part(), error_, batch.y, y1);
       if (error <= 1 || !again) return error;
       // From a start off the slow manifold the estimate does not shrink with h until it is filtered twice.
       std::ranges::transform(error_, batch.y, error_.begin(), std::plus<>());

@@ -175,7 +175,7 @@ Trajectory trace_solution(const Model& model) {
                     kind});
     if (has_precise_flow(model)) kept.back().lo.assign(state.y.lo.begin(), state.y.lo.end());
   };
-  const std::size_t each = model.size() + model.switches.size() + 16;
+  const std::size_t each = model.whole_size() + model.switches.size() + 16;
   const std::size_t capacity = std::max<std::size_t>(8, most_checkpoint_doubles / each);
   std::uint64_t stride = 1;
   std::size_t breaks = 0;

@@ -60,10 +60,17 @@ ScaledError Scales::error(In y, In y_ref, std::size_t stride) const {
   return worst;
 }
 
+ScaledError largest_in_group(const Model& model, ScaledError own) {
+  const double largest = model.group().max(own.value);
+  const double state = own.value < largest ? infinity : static_cast<double>(model.part().first() + own.state);
+  return {largest, static_cast<std::size_t>(model.group().min(state))};
+}
+
 std::vector<double> largest_by_variable(const Model& model, In by_state) {
   std::vector<double> largest(model.variables.size());
   for (std::size_t i = 0; i < by_state.size(); ++i)
     largest[i % largest.size()] = std::max(largest[i % largest.size()], std::abs(by_state[i]));
+  model.group().max_each(largest);
   return largest;
 }
 

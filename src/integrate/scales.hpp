@@ -20,8 +20,12 @@ struct Scales {
   std::string notes;
 
   /// The largest |y - y_ref| / max(|y_ref|, scale); infinite if y is not finite. State i is y[i * stride].
+  /// It is that of this rank's part; see `largest_in_group`.
   [[nodiscard]] ScaledError error(In y, In y_ref, std::size_t stride = 1) const;
 };
+
+/// The largest of the ranks' errors, with its state's place in the whole model.
+ScaledError largest_in_group(const Model& model, ScaledError own);
 
 /// What is known of the true solution, by state.
 struct StateSizes {

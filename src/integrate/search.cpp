@@ -53,6 +53,8 @@ JudgedRun judge_run(Backend& backend, const Scheme& scheme, const SpanSetting& s
   result.end_error = 0;
   for (std::size_t at = states.size() - n; at < states.size(); ++at)
     result.end_error = std::max(result.end_error, std::abs(states[at] - reference.y[at]));
+  result.end_error = backend.model().group().max(result.end_error);
+  result.scaled = largest_in_group(backend.model(), result.scaled);
   return result;
 }
 

@@ -61,9 +61,10 @@ SpanReference find_span_reference(const Model& model, std::vector<double> times)
     double error = 0;
     for (std::size_t i = 0; i < n; ++i)
       error = std::max(error, std::abs(y[i] - rough[i]) + epsilon / 2 * std::abs(y[i]));
-    const double scaled = reference.scales.error(rough, y).value + epsilon / 2;
+    const double scaled = model.group().max(reference.scales.error(rough, y).value) + epsilon / 2;
     lost = lost || scaled > unrelated;
-    reference.error.push_back(lost ? std::max(error, 2 * std::ranges::max(tight.peak)) : error);
+    reference.error.push_back(
+        model.group().max(lost ? std::max(error, 2 * std::ranges::max(tight.peak)) : error));
     reference.scaled_error.push_back(lost ? std::max(scaled, 2.0) : scaled);
   }
   reference.seconds = clock.seconds();

@@ -40,7 +40,7 @@ class FixedSteps {
       if (model_.ahead(stop, end) <= slack) stop = end;
       do {
         if (taken_ - splits_ >= limits_.steps || splits_ >= Limits().steps) return Outcome::step_limit;
-        if (out_of_time(clock_, limits_, y_.size(), taken_)) return Outcome::time_limit;
+        if (out_of_time(clock_, limits_, model_.whole_size(), taken_)) return Outcome::time_limit;
         if (const Outcome outcome = step_towards(stop, on_step); outcome != Outcome::reached) return outcome;
       } while (model_.ahead(t_, stop) > 0);
     }
@@ -173,7 +173,7 @@ Tolerances tolerances_for(const Model& model, double rtol, const AtolChoice& ato
     const double given = by_variable[i % names.size()];
     tolerances.atol_by_state.push_back(std::isnan(given) ? usual.atol_of(i) : given);
   }
-  tolerances.atol = std::ranges::min(tolerances.atol_by_state);
+  tolerances.atol = model.group().min(std::ranges::min(tolerances.atol_by_state));
   return tolerances;
 }
 

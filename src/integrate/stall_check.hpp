@@ -22,6 +22,7 @@ class StallCheck {
   bool l_acts_as_jacobian(double t, In y, In direction, const Tolerances& tolerances, Costs& costs);
 
   const Kernels& kernels_;
+  const Part& part_;
   std::unique_ptr<Evaluator> evaluator_;
   Linearisation l_;
   Array raised_;

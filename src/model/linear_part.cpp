@@ -103,7 +103,8 @@ const std::vector<double>& linear_part(const Model& model) {
 }
 
 bool has_linear_part(const Model& model) {
-  return model.find_linear_part && std::ranges::any_of(linear_part(model), [](double x) { return x != 0; });
+  return model.find_linear_part &&
+         model.group().any(std::ranges::any_of(linear_part(model), [](double x) { return x != 0; }));
 }
 
 }  // namespace stiffbench

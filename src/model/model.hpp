@@ -83,17 +83,23 @@ struct PulseShape {
   bool settable;
 };
 
+class Tangent;
+
 /// The equations as a graph, which is kept so that messages can name their parts.
 struct Formulas {
   Graph graph;
   NodeNames names;
   std::vector<NodeId> rhs;
-  /// The graph's inputs in one cell. A model without [space] is one cell.
+  /// The graph's inputs in one cell. A model without [space] is one cell. In a group, y has its ghosts.
   std::function<std::vector<double>(std::size_t cell, double clock, In y)> inputs;
+  /// Set if the model is the tangent system of another.
+  std::shared_ptr<Tangent> tangent;
 };
 
 struct Pilot;
 
+/// In a group it is this rank's part of the model: the states, `initial` and the pattern's rows are those of
+/// its own cells, and its evaluators are calls of the whole group.
 struct Model {
   std::string name;
   std::string description;
@@ -148,8 +154,14 @@ struct Model {
   std::function<std::unique_ptr<Evaluator>(const Kernels&)> make_evaluator;
   /// The columns that were asked for when the model was loaded, from t and y. Not with `space`.
   Tape columns;
+  /// Only in a group: the whole model on this rank alone, loaded when first asked for.
+  std::function<const Model&()> whole;
 
   [[nodiscard]] std::size_t size() const { return initial.size(); }
+  /// Over all ranks of the group. Any choice that goes by the model's size must go by this.
+  [[nodiscard]] std::size_t whole_size() const { return size() + part().elsewhere(); }
+  [[nodiscard]] const Part& part() const { return pattern.part; }
+  [[nodiscard]] const Group& group() const { return pattern.group(); }
   [[nodiscard]] bool has_breaks() const { return !switches.empty() || !events.empty(); }
 
   [[nodiscard]] double direction() const { return span[1] < span[0] ? -1 : 1; }
@@ -164,7 +176,7 @@ struct Model {
   /// The span on the clock.
   [[nodiscard]] Interval elapsed() const { return Interval(clock(span[0])).include(clock(span[1])); }
 
-  /// One name per unknown: "y1", or "u[3,4]" with `space`.
+  /// One name per unknown of the whole model: "y1", or "u[3,4]" with `space`.
   [[nodiscard]] std::vector<std::string> state_names() const;
 };
 

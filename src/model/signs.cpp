@@ -23,6 +23,7 @@ void find_signs(const Graph& graph, std::span<const NodeId> rhs, std::size_t unk
   for (std::size_t i = 0; i < model.size(); ++i) {
     if (model.initial[i] < 0) nonnegative[i % rhs.size()] = false;
   }
+  for (std::size_t i = 0; i < rhs.size(); ++i) nonnegative[i] = model.group().all(nonnegative[i]);
   std::vector<Interval> bounds;
   std::size_t work = 0;
   const auto bound = [&](NodeId root, std::optional<std::size_t> zero) {

@@ -13,7 +13,7 @@ namespace {
 /// Whether all schemes can keep their work space and symbolic factors from chunk to chunk without filling the
 /// memory.
 bool is_light(const Backend& backend, const BackendOptions& options) {
-  const std::size_t n = backend.model().size();
+  const std::size_t n = backend.model().whole_size();
   const bool sparse = choose_backend(backend.model(), options) == BackendOptions::Kind::krylov;
   return sparse ? n <= 20'000 : n * backend.vector_size() <= 50'000;
 }
@@ -54,14 +54,16 @@ UnitResult ChunkRunner::run(const PairRange& range, const Scales& scales) {
   UnitResult result{{{"t", t}, {"h", h}}, to_record(effort)};
   result.values["stiffness"] = measure_stiffness(reference);
   result.values["magnitude"] = measure_magnitude(reference);
+  model_.group().max_each(outcomes.error);
+  model_.group().max_each(outcomes.scaled_error);
   result.values["ref_error"] = std::move(reference.error);
   result.values["error"] = std::move(outcomes.error);
   result.values["scaled_error"] = std::move(outcomes.scaled_error);
   result.values["status"] = std::move(outcomes.status);
   if (store_states) {
-    result.values["y0"] = std::move(reference.y0);
-    result.values["y_ref"] = std::move(reference.y_ref);
-    result.values["y"] = std::move(outcomes.y);
+    result.values["y0"] = model_.part().join(std::move(reference.y0));
+    result.values["y_ref"] = model_.part().join(std::move(reference.y_ref));
+    result.values["y"] = model_.part().join(std::move(outcomes.y));
   }
   return result;
 }
@@ -103,12 +105,11 @@ std::vector<double> ChunkRunner::measure_stiffness(const Reference& reference) {
   std::vector<double> stiffness;
   const std::size_t width = backend_->width();
   Linearisation l(*backend_, settings_.jacobian(), true);
-  Array scratch(backend_->vector_size());
   Array norm(width);
   for (std::size_t index = 0; index * width < pairs_; ++index) {
     const Batch steps = batch(index);
     l.update(*evaluator_, steps.t, steps.y);
-    backend_->kernels().one_norm(l.pattern(), l.values(), scratch, norm);
+    l.one_norm(norm);
     for (std::size_t lane = 0; lane < steps.count; ++lane)
       stiffness.push_back(reference.error[stiffness.size()] < infinity ? std::abs(steps.h[lane]) * norm[lane]
                                                                        : not_a_number);
@@ -123,6 +124,7 @@ std::vector<double> ChunkRunner::measure_magnitude(const Reference& reference) c
       magnitude[i] = std::max({magnitude[i], std::abs(reference.y0[at]), std::abs(reference.y_ref[at])});
     if (reference.error[i] == infinity) magnitude[i] = not_a_number;
   }
+  model_.group().max_each(magnitude);
   return magnitude;
 }
 
@@ -134,7 +136,7 @@ Effort ChunkRunner::run_scheme(std::size_t scheme) {
   for (std::size_t index = 0; index * width < pairs_; ++index) {
     const Batch steps = batch(index);
     stepper->step(steps, block(y1_, index, backend_->vector_size()), {&status_[index * width], steps.count});
-    if (model_.size() > 4 || index % 8 == 0) poll_or_stop();
+    if (model_.whole_size() > 4 || index % 8 == 0) poll_or_stop();
   }
   const Effort effort{clock.seconds(), std::exchange(stepper->costs, {})};
   // What a fixed L keeps from step to step must not depend on which chunks this rank had before.

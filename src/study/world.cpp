@@ -35,15 +35,6 @@ void wait_gently(MPI_Request& request) {
   }
 }
 
-std::optional<Failure> failure_of(const std::function<void()>& work) {
-  try {
-    work();
-    return std::nullopt;
-  } catch (...) {
-    return Failure::current();
-  }
-}
-
 }  // namespace
 
 std::size_t world_rank() {
@@ -78,31 +69,6 @@ Message broadcast(Message message, std::size_t from) {
                         root, MPI_COMM_WORLD));
   }
   return message;
-}
-
-Failure Failure::current() {
-  try {
-    throw;
-  } catch (const InputError& error) {
-    return {Kind::input, error.what()};
-  } catch (const Interrupted& error) {
-    return {Kind::interrupted, error.what()};
-  } catch (const ModelFailure& error) {
-    return {Kind::model, error.what()};
-  } catch (const std::bad_alloc&) {
-    return {Kind::run, "out of memory"};
-  } catch (const std::exception& error) {
-    return {Kind::run, error.what()};
-  } catch (...) {
-    return {Kind::run, "an exception of an unknown type was thrown"};
-  }
-}
-
-void Failure::raise() const {
-  if (kind == Kind::input) throw InputError(text);
-  if (kind == Kind::interrupted) throw Interrupted(text);
-  if (kind == Kind::model) throw ModelFailure(text);
-  throw RunError(text);
 }
 
 void on_root(const std::function<void()>& work) {

@@ -4,6 +4,8 @@
 #include <functional>
 #include <string>
 
+#include "support/failure.hpp"
+
 namespace stiffbench {
 
 using Message = std::string;
@@ -14,18 +16,6 @@ std::size_t world_size();
 /// One rank's message, on every rank.
 Message broadcast(Message message, std::size_t from = 0);
 std::size_t least_of_all(std::size_t own);
-
-/// An exception in a form that can be sent to another rank.
-struct Failure {
-  /// One for each class of exception that callers tell apart.
-  enum class Kind { input, run, model, interrupted };
-  Kind kind = Kind::run;
-  std::string text;
-
-  /// The exception that is being handled.
-  static Failure current();
-  [[noreturn]] void raise() const;
-};
 
 /// Runs `work` on rank 0 while the others wait. If it throws, every rank does.
 void on_root(const std::function<void()>& work);

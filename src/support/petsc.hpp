@@ -5,6 +5,7 @@
 #include <string>
 
 #include "support/array.hpp"
+#include "support/group_ranks.hpp"
 #include "support/handle.hpp"
 #include "support/pattern.hpp"
 
@@ -40,7 +41,20 @@ class PrivateOptions {
 /// A PETSc vector over memory that the caller keeps.
 VecHandle wrap(In values);
 
-/// A preallocated AIJ matrix with this pattern.
+/// A PETSc vector of a group that shows one array after another, since making a vector takes messages.
+class VecView {
+ public:
+  /// `size` is that of this rank's part.
+  VecView(const Group& group, std::size_t size);
+  /// The vector over this memory, until the next call.
+  Vec operator()(In values);
+
+ private:
+  VecHandle vector_;
+  bool placed_ = false;
+};
+
+/// A preallocated AIJ matrix with this pattern, on its group.
 MatHandle make_aij(const Pattern& pattern);
 
 /// Sets all values of an AIJ matrix, given in the order of its pattern.

@@ -3,6 +3,7 @@
 #include <ctime>
 
 #include "support/clock.hpp"
+#include "support/group.hpp"
 
 namespace stiffbench {
 namespace {
@@ -21,14 +22,23 @@ double cpu_seconds() {
   return static_cast<double>(now.tv_sec) + 1e-9 * static_cast<double>(now.tv_nsec);
 }
 
-}  // namespace
-
-void poll_or_stop() {
+void call_hook_if_due() {
   if (!active_hook || uptime.seconds() - last_hook < seconds_between_hooks) return;
   const double before = cpu_seconds();
   active_hook();
   seconds_in_hooks += cpu_seconds() - before;
   last_hook = uptime.seconds();
+}
+
+}  // namespace
+
+void poll_or_stop() {
+  const Group& group = Group::at_work();
+  if (group.alone()) return call_hook_if_due();
+  // Waiting for another rank's hook is no work either.
+  const double work_so_far = cpu_seconds() - seconds_in_hooks;
+  group.apart(call_hook_if_due);
+  seconds_in_hooks = cpu_seconds() - work_so_far;
 }
 
 PollHook::PollHook(std::function<void()> hook) {
@@ -42,7 +52,7 @@ PollHook::~PollHook() {
 WorkClock::WorkClock() : start_(cpu_seconds() - seconds_in_hooks) {}
 
 double WorkClock::seconds() const {
-  return cpu_seconds() - seconds_in_hooks - start_;
+  return Group::at_work().max(cpu_seconds() - seconds_in_hooks - start_);
 }
 
 }  // namespace stiffbench

@@ -1,0 +1,21 @@
+// A group as MPI knows it. It is apart from group.hpp so that few files need MPI's header.
+#pragma once
+
+#include <mpi.h>
+
+#include "support/group.hpp"
+#include "support/handle.hpp"
+
+namespace stiffbench {
+
+struct Group::Ranks {
+  Handle<MPI_Comm, MPI_Comm_free> working;
+  /// Ranks that have failed meet here, where no call of one that goes on can match theirs.
+  Handle<MPI_Comm, MPI_Comm_free> failed;
+};
+
+inline MPI_Comm communicator_of(const Group& group) {
+  return group.alone() ? MPI_COMM_SELF : MPI_Comm{group.ranks().working};
+}
+
+}  // namespace stiffbench

@@ -44,6 +44,14 @@ class LinearSystem {
   virtual void report(std::span<Status> /*status*/) const {}
 };
 
+/// What the parts of Newton's method cost on one lane, in scalar operations. The matrix is real.
+struct NewtonWork {
+  double rhs;
+  double jacobian;
+  double factor;
+  double solve;
+};
+
 /// How a scheme uses the phi functions of g Z.
 struct PhiArgument {
   double g = 1;
@@ -104,6 +112,8 @@ class Backend {
   /// I - shift h L, on real and then imaginary parts if the shift is complex. It may trade accuracy for
   /// speed.
   virtual std::unique_ptr<LinearSystem> make_newton_system(std::complex<double> shift);
+  /// Empty if a library does that work.
+  [[nodiscard]] virtual std::optional<NewtonWork> newton_work() const { return std::nullopt; }
   virtual std::unique_ptr<PhiFunctions> make_phi(std::vector<PhiArgument> arguments) = 0;
   /// Whether a full n-by-n matrix is affordable, as a pseudo-inverse needs.
   [[nodiscard]] virtual bool allows_full_matrices() const { return true; }

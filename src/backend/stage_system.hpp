@@ -25,6 +25,11 @@ class StageSystem {
   [[nodiscard]] const StageMatrices& matrices() const { return matrices_; }
   [[nodiscard]] std::size_t system_count() const { return parts_.size(); }
 
+  /// What its factors and solves cost, in those of one real system.
+  [[nodiscard]] double weight() const { return static_cast<double>(2 * stages() - system_count()); }
+  /// Makes it serve other stages with the same A.
+  void set_nodes(const std::vector<double>& c) { c_ = c; }
+
   void factor(In h, In jacobian);
   /// The Newton solves, in the transformed basis.
   void solve(Out x);

@@ -14,11 +14,15 @@ struct Batch {
   std::size_t count = 1;
 };
 
+class AdaptiveNewton;
+
 struct StepperOptions {
   JacobianChoice jacobian = JacobianChoice::step;
   bool estimate_error = false;
   /// Takes an infinite df/dy or df/dt as 0. An infinite L would stop the state and blind the error estimate.
   bool finite_slopes = false;
+  /// If given, it solves implicit stages, and counts the costs of that. Otherwise they go to rounding level.
+  AdaptiveNewton* newton = nullptr;
 };
 
 /// One scheme on one back end.

@@ -89,4 +89,13 @@ Tape compile(const Graph& graph, std::span<const NodeId> outputs) {
   return Compiler(graph, outputs).run();
 }
 
+std::size_t operations_in(const Tape& tape) {
+  std::size_t sum = 0;
+  for (const Instruction& instruction : tape.code) {
+    const Op op = instruction.op;
+    sum += op == Op::call ? 20 : op == Op::divide || op == Op::sqrt || op == Op::multiply_strong ? 4 : 1;
+  }
+  return sum;
+}
+
 }  // namespace stiffbench

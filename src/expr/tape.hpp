@@ -19,6 +19,8 @@ struct Instruction {
   Place result, a, b, c;
 };
 
+class MachineCode;
+
 /// Part of a graph as straight-line code. The registers are the constants, then temporaries, which are reused
 /// so that they stay in cache.
 struct Tape {
@@ -28,9 +30,14 @@ struct Tape {
   /// The constants that stand for held branches, as register and switch. They start as NaN.
   std::vector<std::pair<std::size_t, std::size_t>> held;
   Lists lists;
+  /// Made by the first run on one lane. Null if there can be none.
+  mutable std::optional<std::shared_ptr<MachineCode>> machine_code;
 };
 
 /// The graph's input 0 is the time, and its input i is row i - 1 of the inputs.
 Tape compile(const Graph& graph, std::span<const NodeId> outputs);
+
+/// What it costs, roughly, in additions.
+std::size_t operations_in(const Tape& tape);
 
 }  // namespace stiffbench

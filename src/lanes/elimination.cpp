@@ -6,7 +6,7 @@
 
 namespace stiffbench {
 
-Elimination::Elimination(const Pattern& pattern) : entries(pattern.size()) {
+Elimination::Elimination(const Pattern& pattern, std::size_t most_updates) : entries(pattern.size()) {
   // The entries off the diagonal that are still to be eliminated.
   std::vector<std::map<std::uint32_t, std::uint32_t>> rows(pattern.size());
   std::vector<std::map<std::uint32_t, std::uint32_t>> columns(pattern.size());
@@ -25,6 +25,8 @@ Elimination::Elimination(const Pattern& pattern) : entries(pattern.size()) {
   while (!remaining.empty()) {
     const auto best =
         std::ranges::min_element(remaining, {}, [&](auto k) { return rows[k].size() * columns[k].size(); });
+    updates += rows[*best].size() * columns[*best].size();
+    if (updates > most_updates) break;
     Pivot pivot{*best, {}, {}, {}};
     remaining.erase(best);
     for (const auto& [i, at] : columns[pivot.index]) {

@@ -28,7 +28,10 @@ struct Elimination {
   std::vector<std::size_t> source;  // by entry: its position in the pattern, or `fill`
   std::vector<Pivot> pivots;
 
-  explicit Elimination(const Pattern& pattern);
+  std::size_t updates = 0;  // the multiply-adds of a factorisation
+
+  /// Stops short of the last pivot if there would be more than `most_updates`.
+  explicit Elimination(const Pattern& pattern, std::size_t most_updates = SIZE_MAX);
 };
 
 }  // namespace stiffbench

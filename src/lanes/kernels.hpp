@@ -55,6 +55,19 @@ struct DenseFactors {
   Array singular;  // 1 in lanes with a zero pivot
 };
 
+/// The factors of one real or complex matrix that fills in, with pivots on the diagonal.
+struct FilledFactors {
+  std::size_t size = 0;
+  bool complex = false;
+  /// By columns, each with its real and then its imaginary parts. The diagonal holds reciprocals.
+  Array entries;
+  Array work;  // two columns
+
+  /// The parts are padded to whole vectors.
+  [[nodiscard]] std::size_t part_length() const { return 8 * divide_up(size, 8); }
+  [[nodiscard]] std::size_t column_length() const { return (complex ? 2 : 1) * part_length(); }
+};
+
 /// What the phi functions of A, A/2, A/4, ... share: F = exp - I of A scaled down and doubled back, made on
 /// demand.
 struct PhiChain {
@@ -104,6 +117,9 @@ struct Kernels {
   /// In place, with partial pivoting in each lane.
   void (*factor_dense)(DenseFactors&);
   void (*solve_dense)(const DenseFactors&, Out x);
+  /// In place, for one lane at any width. A complex x holds the real parts, then the imaginary.
+  void (*factor_filled)(FilledFactors&);
+  void (*solve_filled)(FilledFactors&, Out x);
 
   /// out = sum of phi_k(fraction A) w[k] over the w[k] that are not null, where `fraction` is 1, 1/2, 1/4,
   /// ... Returns the number of matrix-vector products, summed over the lanes.

@@ -1,5 +1,6 @@
 // LU factorisation with one matrix per lane: sparse with fixed pivots for Newton's method, which corrects its
-// own errors, and dense with partial pivoting where a solve is part of the result.
+// own errors, and dense with partial pivoting where a solve is part of the result. On one lane, a matrix that
+// fills in has its columns in the vectors.
 #include "lanes/install.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -175,12 +176,105 @@ HWY_FLATTEN void solve_dense(const DenseFactors& lu, Out values) {
   }
 }
 
+/// One column of `FilledFactors`.
+template <bool Complex>
+struct Column {
+  double* re;
+  double* im;
+
+  HWY_INLINE Column(const FilledFactors& lu, Array& columns, std::size_t j)
+      : re(&columns[j * lu.column_length()]), im(re + lu.part_length()) {}
+  [[nodiscard]] HWY_INLINE std::complex<double> get(std::size_t i) const {
+    return {re[i], Complex ? im[i] : 0};
+  }
+  HWY_INLINE void set(std::size_t i, std::complex<double> value) const {
+    re[i] = value.real();
+    if constexpr (Complex) im[i] = value.imag();
+  }
+  /// Without the standard library's costly care for infinities.
+  [[nodiscard]] HWY_INLINE std::complex<double> times(std::size_t i, std::complex<double> x) const {
+    if constexpr (!Complex) return re[i] * x.real();
+    return {re[i] * x.real() - im[i] * x.imag(), re[i] * x.imag() + im[i] * x.real()};
+  }
+  /// this -= x a, in the rows from `first` up to `end`. The other rows of their vectors are spoilt.
+  HWY_INLINE void subtract(std::complex<double> x, Column a, std::size_t first, std::size_t end) const {
+    if (x == 0.0) return;
+    const auto x_re = Wide::all(x.real());
+    const auto x_im = Wide::all(x.imag());
+    for (std::size_t i = first - first % Wide::step; i < end; i += Wide::step) {
+      const auto a_re = Wide::load(a.re + i);
+      auto real = hn::NegMulAdd(a_re, x_re, Wide::load(re + i));
+      if constexpr (Complex) {
+        const auto a_im = Wide::load(a.im + i);
+        real = hn::MulAdd(a_im, x_im, real);
+        Wide::store(im + i, hn::NegMulAdd(a_re, x_im, hn::NegMulAdd(a_im, x_re, Wide::load(im + i))));
+      }
+      Wide::store(re + i, real);
+    }
+  }
+};
+
+/// Solves with the first `count` columns of L. Those rows go to `done`, and the others stay in `rest`.
+template <bool Complex>
+HWY_INLINE void substitute_forward(FilledFactors& lu, std::size_t count, Column<Complex> rest,
+                                   Column<Complex> done) {
+  for (std::size_t k = 0; k < count; ++k) {
+    const std::complex<double> x = rest.get(k);
+    done.set(k, x);
+    rest.subtract(x, {lu, lu.entries, k}, k + 1, lu.size);
+  }
+}
+
+template <bool Complex>
+HWY_FLATTEN void factor_filled_of(FilledFactors& lu) {
+  const Column<Complex> rest(lu, lu.work, 0);
+  for (std::size_t j = 0; j < lu.size; ++j) {
+    const Column<Complex> column(lu, lu.entries, j);
+    std::copy_n(column.re, lu.column_length(), rest.re);
+    substitute_forward(lu, j, rest, column);
+    const std::complex<double> pivot = rest.get(j);
+    const std::complex<double> reciprocal =
+        Complex ? std::conj(pivot) / (pivot.real() * pivot.real() + pivot.imag() * pivot.imag())
+                : 1 / pivot.real();
+    column.set(j, reciprocal);
+    for (std::size_t i = j + 1; i < lu.size; ++i) column.set(i, rest.times(i, reciprocal));
+  }
+}
+
+template <bool Complex>
+HWY_FLATTEN void solve_filled_of(FilledFactors& lu, Out x) {
+  const Column<Complex> rest(lu, lu.work, 0);
+  const Column<Complex> half_solved(lu, lu.work, 1);
+  const std::size_t n = lu.size;
+  std::ranges::fill(lu.work, 0.0);
+  std::copy_n(x.begin(), n, rest.re);
+  if constexpr (Complex) std::copy_n(&x[n], n, rest.im);
+  substitute_forward(lu, n, rest, half_solved);
+  for (std::size_t k = n; k-- > 0;) {
+    const Column<Complex> column(lu, lu.entries, k);
+    const std::complex<double> value = column.times(k, half_solved.get(k));
+    x[k] = value.real();
+    if constexpr (Complex) x[n + k] = value.imag();
+    half_solved.subtract(value, column, 0, k);
+  }
+}
+
+void factor_filled(FilledFactors& lu) {
+  (lu.complex ? factor_filled_of<true> : factor_filled_of<false>)(lu);
+}
+
+void solve_filled(FilledFactors& lu, Out x) {
+  (lu.complex ? solve_filled_of<true> : solve_filled_of<false>)(lu, x);
+}
+
 template <class P>
 void install(Kernels& k) {
   k.factor_sparse = factor_sparse<P>;
   k.solve_sparse = solve_sparse<P>;
   k.factor_dense = factor_dense<P>;
   k.solve_dense = solve_dense<P>;
+  k.factor_filled = factor_filled;
+  k.solve_filled = solve_filled;
 }
 
 void install_lu(Kernels& k) {

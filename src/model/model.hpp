@@ -96,6 +96,7 @@ struct Formulas {
   std::shared_ptr<Tangent> tangent;
 };
 
+struct Factoring;
 struct Pilot;
 
 /// In a group it is this rank's part of the model: the states, `initial` and the pattern's rows are those of
@@ -122,6 +123,10 @@ struct Model {
   std::vector<double> initial;
   Pattern pattern;
 
+  /// What f and the Jacobian cost; 0 if that is not known.
+  std::size_t rhs_operations = 0;
+  std::size_t jacobian_operations = 0;
+
   bool autonomous = true;
   /// Whether f can be evaluated in double-doubles.
   bool precise = true;
@@ -147,6 +152,8 @@ struct Model {
   std::shared_ptr<Formulas> formulas;
   /// Made by `pilot_of` when it is first needed.
   mutable std::shared_ptr<const Pilot> pilot;
+  /// Likewise by the first factorisation on one lane.
+  mutable std::shared_ptr<Factoring> factoring;
   /// For `linear_part`, which keeps the result. Empty for a model given as functions.
   std::function<std::vector<double>(const Model&)> find_linear_part;
   mutable std::optional<std::vector<double>> known_linear_part;

@@ -52,6 +52,8 @@ std::optional<double> EventQueue::scheduled(std::size_t event) const {
 std::vector<double> EventQueue::values_of(std::size_t event, double t, In y) {
   const std::size_t targets = model_.events[event].targets.size();
   std::vector<double> values(targets * y.size() / model_.variables.size());
+  Array room;
+  y = model_.part().with_ghosts(y, room);
   for (std::size_t cell = 0; cell * targets < values.size(); ++cell) {
     const std::vector<double> inputs = model_.formulas->inputs(cell, t, y);
     watches_[event].values({&t, 1}, In(inputs).subspan(1), block(values, cell, targets));
@@ -118,6 +120,7 @@ const Event* EventQueue::fire_next(double t, Out y) {
       trouble_ =
           fmt::format("{} sets {} to {}", rule.title, model_.variables[rule.targets[k % targets]], values[k]);
   }
+  trouble_ = model_.group().first(std::move(trouble_));
   if (!trouble_.empty()) return nullptr;
   for (std::size_t k = 0; k < values.size(); ++k)
     y[k / targets * model_.variables.size() + rule.targets[k % targets]] = values[k];

@@ -21,9 +21,12 @@ std::string Integrator::blame_arithmetic() const {
                     (std::isfinite(f[i]) ? std::min(10 * h_ * std::abs(f[i]), 1e3 * allowed) : 0));
   }
   const std::vector<double> rounding = rounding_of_rhs(model_, clock, y_);
-  for (std::size_t i = 0; i < y_.size(); ++i) {
-    if (100 * h_ * rounding[i] > slack[i]) return explain_rounding(model_, clock, y_, i);
+  double swamped = infinity;  // the first such state
+  for (std::size_t i = y_.size(); i-- > 0;) {
+    if (100 * h_ * rounding[i] > slack[i]) swamped = static_cast<double>(model_.part().first() + i);
   }
+  swamped = model_.group().min(swamped);
+  if (swamped < infinity) return explain_rounding(model_, clock, y_, static_cast<std::size_t>(swamped));
   return explain_edge(model_, clock, y_, Interval(clock).include(clock + model_.direction() * reach), slack);
 }
 
@@ -36,6 +39,7 @@ std::string Integrator::explain(Outcome outcome) const {
     return where + ": the right-hand side is not finite there" + (blamed.empty() ? "" : ": " + blamed);
   std::array largest{0.0};
   backend_.kernels().max_norm(y_, largest);
+  model_.group().max_each(largest);
   const std::string state = fmt::format("the largest state is {:.3g}", largest[0]);
   const std::string cause =
       last_failure_ == Status::ok ? "the error stayed too large" : describe(last_failure_);
@@ -46,11 +50,10 @@ std::string Integrator::explain(Outcome outcome) const {
         "{}: the step size vanished, as {}; {}, so the solution may blow up or leave the domain of f", where,
         cause, state);
   }
-  Array jacobian(backend_.jacobian_size());
-  Array scratch(y_.size());
+  Linearisation jacobian(backend_, JacobianChoice::step, false);
   std::array norm{0.0};
-  evaluator_->jacobian(std::array{model_.clock(t_)}, y_, jacobian);
-  backend_.kernels().one_norm(model_.pattern, jacobian, scratch, norm);
+  jacobian.update(*evaluator_, std::array{model_.clock(t_)}, y_);
+  jacobian.one_norm(norm);
   const double stiffness = h_ * norm[0];
   const std::string advice =
       10 * breaks_met_ > accepted_       ? fmt::format("{} of the steps ended on a break", breaks_met_)

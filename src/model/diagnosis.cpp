@@ -91,7 +91,7 @@ class Autopsy {
   }
 
   [[nodiscard]] std::string equation(std::size_t row) const {
-    return model_.state_names()[cell_ * formulas_.rhs.size() + row] + "'";
+    return model_.state_names()[model_.part().first() + cell_ * formulas_.rhs.size() + row] + "'";
   }
 
   [[nodiscard]] std::string operation(NodeId id) const {
@@ -186,11 +186,14 @@ template <class Ask>
 std::string first_finding(const Model& model, double clock, In y, Ask ask) {
   if (!model.formulas || !model.formulas->inputs) return "";
   Autopsy autopsy(model);
-  for (std::size_t cell = 0; cell < autopsy.cells(); ++cell) {
+  Array room;
+  y = model.part().with_ghosts(y, room);
+  std::string text;
+  for (std::size_t cell = 0; cell < autopsy.cells() && text.empty(); ++cell) {
     autopsy.evaluate(cell, clock, y);
-    if (std::string text = ask(autopsy, cell); !text.empty()) return text;
+    text = ask(autopsy, cell);
   }
-  return "";
+  return model.group().first(std::move(text));
 }
 
 }  // namespace
@@ -201,10 +204,13 @@ std::string explain_not_finite(const Model& model, double clock, In y) {
 }
 
 std::string explain_edge(const Model& model, double clock, In y, Interval times, In slack) {
-  std::vector<double> low(y.size());
-  std::vector<double> high(y.size());
-  std::ranges::transform(y, slack, low.begin(), std::minus<>());
-  std::ranges::transform(y, slack, high.begin(), std::plus<>());
+  std::array<Array, 2> rooms;
+  const In centre = model.part().with_ghosts(y, rooms[0]);
+  slack = model.part().with_ghosts(slack, rooms[1]);
+  std::vector<double> low(centre.size());
+  std::vector<double> high(centre.size());
+  std::ranges::transform(centre, slack, low.begin(), std::minus<>());
+  std::ranges::transform(centre, slack, high.begin(), std::plus<>());
   return first_finding(model, clock, y, [&](const Autopsy& autopsy, std::size_t cell) {
     return autopsy.edge(model.formulas->inputs(cell, times.low, low),
                         model.formulas->inputs(cell, times.high, high));
@@ -224,7 +230,7 @@ std::vector<double> rounding_of_rhs(const Model& model, double clock, In y) {
 std::string explain_rounding(const Model& model, double clock, In y, std::size_t state) {
   const std::size_t rows = model.variables.size();
   return first_finding(model, clock, y, [&](const Autopsy& autopsy, std::size_t cell) {
-    return cell == state / rows ? autopsy.cancellation(state % rows) : "";
+    return model.part().first() / rows + cell == state / rows ? autopsy.cancellation(state % rows) : "";
   });
 }
 

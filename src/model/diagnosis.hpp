@@ -6,7 +6,7 @@
 namespace stiffbench {
 
 // Each text is empty if there is nothing to blame, or if the model is not given by equations. Times are on
-// the model's clock.
+// the model's clock. The ranks of a group ask together, and get the same text.
 
 /// The operation that makes f infinite or NaN at this point.
 std::string explain_not_finite(const Model& model, double clock, In y);
@@ -16,7 +16,7 @@ std::string explain_edge(const Model& model, double clock, In y, Interval times,
 
 /// By state, how far rounding takes f from its value in higher precision. Zeros if that cannot be told.
 std::vector<double> rounding_of_rhs(const Model& model, double clock, In y);
-/// The sum in this state's equation that loses the most digits.
+/// The sum in this state's equation that loses the most digits. States count through the whole model.
 std::string explain_rounding(const Model& model, double clock, In y, std::size_t state);
 
 /// Such as "T < 20".

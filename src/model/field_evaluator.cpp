@@ -29,6 +29,12 @@ Arrival walk(const Stencil& stencil, std::size_t cell, std::size_t dimension, in
           !periodic && to != from + steps};
 }
 
+/// Ranks take equal runs of the cells, which are slabs across the last dimension.
+std::size_t first_cell_of(std::size_t rank, const Space& space, const Group& group) {
+  return space.cell_count() * rank / group.size();
+}
+
+/// This rank's cells, numbered from 0, and after them the ghost cells that its stencils reach.
 struct Mesh {
   std::size_t fields;
   std::size_t cells;
@@ -38,18 +44,21 @@ struct Mesh {
   std::vector<double> geometry;        // by cell and input
   Equations equations;
   WallTapes walls;
+  Part part;
   std::vector<std::uint32_t> position;  // by cell and partial derivative: its place in the Jacobian
 
-  Mesh(const Stencil& operators, const CellEquations& cell_equations)
+  Mesh(const Stencil& operators, const CellEquations& cell_equations, const Group& group)
       : fields(operators.fields()),
-        cells(operators.space().cell_count()),
+        cells(first_cell_of(group.rank() + 1, operators.space(), group) -
+              first_cell_of(group.rank(), operators.space(), group)),
         points(cell_equations.points.size()),
         geometry_inputs(cell_equations.geometry.size()) {
     const Space& space = operators.space();
-    if (cells * (points + geometry_inputs) > std::size_t{1} << 29U)
-      bad_input("{} cells are too many for operators that reach {} cells each; use fewer cells", cells,
-                points);
-    for (std::size_t cell = 0; cell < cells; ++cell) {
+    if (group.any(cells * (points + geometry_inputs) > std::size_t{1} << 29U))
+      bad_input("{} cells are too many for operators that reach {} cells each; use fewer cells",
+                space.cell_count(), points);
+    const std::size_t first = first_cell_of(group.rank(), space, group);
+    for (std::size_t cell = first; cell < first + cells; ++cell) {
       for (const CellOffset& offset : cell_equations.points) {
         std::size_t there = cell;
         for (std::size_t d = 0; d < space.dimensions(); ++d)
@@ -61,6 +70,31 @@ struct Mesh {
         geometry.push_back(is_coordinate ? space.centre(there, d) : static_cast<double>(stopped));
       }
     }
+    if (!group.alone()) find_ghosts(space, group);
+  }
+
+  /// Also takes `stencil` from the whole grid's numbers to this rank's.
+  void find_ghosts(const Space& space, const Group& group) {
+    const std::size_t first = first_cell_of(group.rank(), space, group);
+    const auto is_ghost = [&](std::size_t cell) { return cell < first || cell >= first + cells; };
+    std::vector<std::uint32_t> ghost_cells;
+    std::ranges::copy_if(stencil, std::back_inserter(ghost_cells), is_ghost);
+    std::ranges::sort(ghost_cells);
+    ghost_cells.erase(std::unique(ghost_cells.begin(), ghost_cells.end()), ghost_cells.end());
+    for (std::uint32_t& cell : stencil) {
+      const auto ghost =
+          static_cast<std::size_t>(std::ranges::lower_bound(ghost_cells, cell) - ghost_cells.begin());
+      cell = static_cast<std::uint32_t>(is_ghost(cell) ? cells + ghost : cell - first);
+    }
+    std::vector<std::size_t> starts;
+    for (std::size_t rank = 0; rank <= group.size(); ++rank)
+      starts.push_back(fields * first_cell_of(rank, space, group));
+    std::vector<std::uint32_t> ghosts;
+    for (const std::size_t cell : ghost_cells) {
+      for (std::size_t field = 0; field < fields; ++field)
+        ghosts.push_back(static_cast<std::uint32_t>(cell * fields + field));
+    }
+    part = Part(group, std::move(starts), std::move(ghosts));
   }
 
   /// The number of a cell's inputs after t.
@@ -71,7 +105,7 @@ struct Mesh {
     return static_cast<std::uint32_t>(stencil[cell * points + index / fields] * fields + index % fields);
   }
 
-  /// All inputs of one cell, from t on.
+  /// All inputs of one cell, from t on. `y` has its ghosts.
   [[nodiscard]] std::vector<double> inputs_of(std::size_t cell, double t, In y) const {
     std::vector<double> values{t};
     for (std::size_t index = 0; index < points * fields; ++index) values.push_back(y[unknown(cell, index)]);
@@ -85,10 +119,10 @@ struct Mesh {
   /// The Jacobian's pattern. At a wall several partial derivatives add up in one entry.
   Pattern place_partials() {
     const Pattern& partials = equations.partials;
-    if (cells * (partials.nonzeros() + fields) > std::size_t{1} << 28U) {
+    if (part.group().any(cells * (partials.nonzeros() + fields) > std::size_t{1} << 28U)) {
       bad_input("the Jacobian may have 2^28 entries at most; use fewer cells");
     }
-    Pattern pattern;
+    Pattern pattern{.part = part};
     std::vector<std::uint32_t> row;
     for (std::size_t cell = 0; cell < cells; ++cell) {
       for (std::size_t field = 0; field < fields; ++field) {
@@ -133,6 +167,8 @@ class FieldEvaluator final : public Evaluator {
   }
 
   void rhs_precise(PreciseIn t, PreciseIn y, PreciseOut f) override {
+    y.hi = mesh_->part.with_ghosts(y.hi, with_ghosts_.hi);
+    y.lo = mesh_->part.with_ghosts(y.lo, with_ghosts_.lo);
     for (std::size_t first = 0; first < mesh_->cells; first += batch_width / width_) {
       gather_geometry(first);
       gather(first, t.hi, y.hi, t_.hi, in_.hi);
@@ -145,6 +181,7 @@ class FieldEvaluator final : public Evaluator {
   }
 
   void jacobian(In t, In y, Out values) override {
+    y = mesh_->part.with_ghosts(y, with_ghosts_.hi);
     std::ranges::fill(values, 0.0);
     const std::size_t partials = mesh_->equations.partials.nonzeros();
     for (std::size_t first = 0; first < mesh_->cells; first += batch_width / width_) {
@@ -203,6 +240,7 @@ class FieldEvaluator final : public Evaluator {
   }
 
   void per_field(TapeRunner& runner, In t, In y, Out result) {
+    y = mesh_->part.with_ghosts(y, with_ghosts_.hi);
     for (std::size_t first = 0; first < mesh_->cells; first += batch_width / width_) {
       evaluate(runner, first, t, y);
       scatter_fields(first, out_.hi, result);
@@ -218,6 +256,7 @@ class FieldEvaluator final : public Evaluator {
   PreciseArray t_;
   PreciseArray in_;
   PreciseArray out_;
+  PreciseArray with_ghosts_;
 };
 
 /// Expands f and the events' values together, so that they have the same inputs.
@@ -249,11 +288,12 @@ void name_inputs(Graph& graph, const CellEquations& cell, const Model& model) {
 }  // namespace
 
 void assemble_fields(Stencil& stencil, std::span<const NodeId> rhs, std::span<const NodeId> initial,
-                     Model& model) {
+                     Model& model, const Group& group) {
   Graph& graph = stencil.graph();
   const CellEquations cell = expand_with_events(stencil, rhs, initial, model.events);
   name_inputs(graph, cell, model);
-  const auto mesh = std::make_shared<Mesh>(stencil, cell);
+  const auto mesh = std::make_shared<Mesh>(stencil, cell, group);
+  model.pattern.part = mesh->part;
 
   // The initial values are right-hand sides of a kind, which depend on the coordinates alone.
   mesh->equations.rhs = compile(graph, cell.initial);

@@ -66,7 +66,12 @@ class FeatureScan {
     std::size_t cell = 0;
     for (std::size_t d = model.space ? model.space->dimensions() : 0; d-- > 0;)
       cell = cell * model.space->cells[d] + model.space->cells[d] / 2;
-    inputs_ = model.formulas->inputs(cell, start, y);
+    Array room;
+    y = model.part().with_ghosts(y, room);
+    const std::size_t first = model.part().first() / model.variables.size();
+    if (cell >= first && cell < first + model.size() / model.variables.size())
+      inputs_ = model.formulas->inputs(cell - first, start, y);
+    inputs_ = model.group().first(std::move(inputs_));
   }
 
   /// Adds to `found`. Returns the part that there was no time to look at, with the finest step before it.

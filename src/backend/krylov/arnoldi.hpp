@@ -14,7 +14,8 @@ class Arnoldi {
  public:
   using Operator = std::function<void(In x, Out out)>;
 
-  Arnoldi(std::size_t size, std::size_t most_steps);
+  /// `size` is that of this rank's part of a vector.
+  Arnoldi(const Group& group, std::size_t size, std::size_t most_steps);
 
   /// Returns the length of x, which must be finite and not zero.
   double start(In x);
@@ -33,7 +34,10 @@ class Arnoldi {
   void combine(double factor, std::vector<double> weights, Out out);
 
  private:
+  Group group_;
+  std::size_t whole_size_;
   Handle<BV, BVDestroy> basis_;
+  VecView view_;
   Matrix hessenberg_;
   Array current_;
   Array next_;

@@ -22,11 +22,11 @@ double two_norm(In x) {
 StepMatrix::StepMatrix(const Pattern& pattern)
     : pattern_(pattern),
       values_(pattern.nonzeros()),
-      column_sums_(pattern.size()),
+      column_sums_(pattern.columns()),
       diagonal_(pattern.size(), SIZE_MAX),
       matrix_(make_aij(pattern)),
-      in_(wrap({static_cast<const double*>(nullptr), size()})),
-      out_(wrap({static_cast<const double*>(nullptr), size()})) {
+      in_(group(), size()),
+      out_(group(), size()) {
   pattern.for_each([&](std::size_t i, std::size_t j, std::size_t k) {
     if (i == j) diagonal_[i] = k;
   });
@@ -38,6 +38,7 @@ void StepMatrix::set(double h, In jacobian) {
     values_[k] = h * jacobian[k];
     column_sums_[pattern_.column[k]] += std::abs(values_[k]);
   }
+  pattern_.part.add_to_owners(column_sums_);
   norm_ = 0;
   growth_ = {-infinity, -infinity};
   for (std::size_t j = 0; j < size(); ++j) {
@@ -46,26 +47,24 @@ void StepMatrix::set(double h, In jacobian) {
     norm_ = std::isnan(radius) ? infinity : std::max(norm_, column_sums_[j]);
     growth_ = {std::max(growth_[0], radius + centre), std::max(growth_[1], radius - centre)};
   }
+  norm_ = group().max(norm_);
+  group().max_each(growth_);
   set_values(matrix_, values_);
 }
 
 void StepMatrix::multiply(In x, Out out) {
-  CHECK_PETSC(VecPlaceArray(in_, x.data()));
-  CHECK_PETSC(VecPlaceArray(out_, out.data()));
-  CHECK_PETSC(MatMult(matrix_, in_, out_));
-  CHECK_PETSC(VecResetArray(in_));
-  CHECK_PETSC(VecResetArray(out_));
+  CHECK_PETSC(MatMult(matrix_, in_(x), out_(out)));
 }
 
 void Augmented::start(Out x) const {
   std::ranges::fill(x, 0.0);
   std::ranges::copy(input(0), x.begin());
-  x[z.size()] = scale;
+  x[z.size()] = tail_scale();
 }
 
 void Augmented::add_inputs(double factor, In p, Out v) const {
   for (std::size_t k = 1; k < w.size(); ++k) {
-    const double weight = factor * p[k - 1] / scale;
+    const double weight = factor * p[k - 1] / tail_scale();
     const In wk = weight != 0 ? input(k) : In();  // most Arnoldi vectors have no tail
     for (std::size_t i = 0; i < wk.size(); ++i) v[i] += weight * wk[i];
   }
@@ -80,12 +79,13 @@ void Augmented::multiply(In x, Out out) const {
 }
 
 bool Augmented::accepts(In x, double tolerance) const {
-  const double size = std::max(two_norm(x), two_norm(input(0)));
-  double expected = scale;
-  for (std::size_t k = 0; k < tail(); expected /= static_cast<double>(++k)) {
-    if (!(std::abs(x[z.size() + k] - expected) <= tolerance * size)) return false;
-  }
-  return std::isfinite(size);
+  const double length = two_norm(z.group(), x);
+  const double size = std::max(length, two_norm(z.group(), input(0)));
+  bool right = std::isfinite(size);
+  double expected = tail_scale();
+  for (std::size_t k = 0; k < tail(); expected /= static_cast<double>(++k))
+    right = right && std::abs(x[z.size() + k] - expected) <= tolerance * size;
+  return z.group().all(right);
 }
 
 }  // namespace stiffbench

@@ -1,12 +1,18 @@
 // A sum of phi functions as one exponential of a slightly larger operator.
 #pragma once
 
+#include <cmath>
+
 #include "lanes/kernels.hpp"
 #include "support/petsc.hpp"
 
 namespace stiffbench {
 
 double two_norm(In x);
+/// Of the vector that x is this rank's part of.
+inline double two_norm(const Group& group, In x) {
+  return group.hypot(two_norm(x));
+}
 
 /// Z = h L of one step.
 class StepMatrix {
@@ -16,6 +22,9 @@ class StepMatrix {
 
   [[nodiscard]] const Pattern& pattern() const { return pattern_; }
   [[nodiscard]] std::size_t size() const { return pattern_.size(); }
+  [[nodiscard]] const Group& group() const { return pattern_.group(); }
+  /// For solvers that build on it.
+  [[nodiscard]] Mat matrix() const { return matrix_; }
   [[nodiscard]] In values() const { return values_; }
   /// The 1-norm; not finite if an entry is not.
   [[nodiscard]] double norm() const { return norm_; }
@@ -30,8 +39,8 @@ class StepMatrix {
   Array column_sums_;
   std::vector<std::size_t> diagonal_;  // each diagonal entry's position, if it has one
   MatHandle matrix_;
-  VecHandle in_;
-  VecHandle out_;
+  VecView in_;
+  VecView out_;
   double norm_ = 0;
   std::array<double, 2> growth_{};
 };
@@ -43,6 +52,9 @@ class StepMatrix {
 ///
 /// The tail p has the known solution scale/(k-1)!. It is the slowest mode there is, the one that a Krylov
 /// method loses when it converges falsely, and so it checks the result.
+///
+/// Each rank of a group has a tail of its own, which feeds its own rows. These are shorter, so that together
+/// they weigh as much as the one of a rank alone.
 struct Augmented {
   StepMatrix& z;
   double g;
@@ -51,6 +63,7 @@ struct Augmented {
 
   static std::size_t size_for(std::size_t n) { return n + highest_phi; }
   [[nodiscard]] std::size_t tail() const { return std::max<std::size_t>(w.size(), 2) - 1; }
+  [[nodiscard]] double tail_scale() const { return scale / std::sqrt(static_cast<double>(z.group().size())); }
   [[nodiscard]] In input(std::size_t k) const {
     return k < w.size() && w[k] != nullptr ? In(w[k], z.size()) : In();
   }

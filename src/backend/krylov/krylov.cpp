@@ -33,7 +33,7 @@ class KrylovPhi final : public PhiFunctions {
         options_(options),
         floor_(std::max(options.krylov_tolerance, rounding_allowance)),
         z_(pattern),
-        mfn_(pattern.size(), options.krylov_tolerance),
+        mfn_(pattern, options.krylov_tolerance),
         x_(Augmented::size_for(pattern.size())) {}
 
   void prepare(In h, In jacobian) override {
@@ -48,7 +48,7 @@ class KrylovPhi final : public PhiFunctions {
   void apply(std::size_t argument, std::span<const double* const> w, Out out, Costs& costs) override {
     Augmented problem{z_, arguments_[argument].g, w};
     double input_size = 0;
-    for (std::size_t k = 0; k < w.size(); ++k) input_size += two_norm(problem.input(k));
+    for (std::size_t k = 0; k < w.size(); ++k) input_size += length(problem.input(k));
     const bool sound = !failed_ && std::isfinite(input_size + z_.norm());
     if (sound && input_size == 0) return (void)std::ranges::fill(out, 0.0);
     if (sound && solve(problem, costs) && (w.size() > 1 || refine_decay(problem, costs)))
@@ -68,10 +68,13 @@ class KrylovPhi final : public PhiFunctions {
     std::unique_ptr<ShiftInvertAction> shift_invert;
   };
 
+  [[nodiscard]] double length(In x) const { return two_norm(z_.group(), x); }
+
   bool solve(Augmented& problem, Costs& costs) {
     const double norm = std::abs(problem.g) * z_.norm();
     const bool automatic = options_.krylov == Method::automatic;
-    const bool mfn_first = automatic ? norm <= mfn_crossover(z_.size()) : options_.krylov == Method::mfn;
+    const bool mfn_first =
+        automatic ? norm <= mfn_crossover(z_.pattern().whole_size()) : options_.krylov == Method::mfn;
     if (grows(problem.g, overflowing_rate, costs)) return false;
     if (mfn_first && by_mfn(problem, norm / mfn_reach[0], costs)) return true;
     if (options_.krylov != Method::mfn && !grows(problem.g, growing_rate, costs) &&
@@ -84,10 +87,11 @@ class KrylovPhi final : public PhiFunctions {
   /// two halves, so that the first half's error decays in the second.
   bool refine_decay(const Augmented& whole, Costs& costs) {
     const In result = In(x_).first(z_.size());
-    if (two_norm(result) > two_norm(whole.input(0)) / 1000) return true;
+    const double start_size = length(whole.input(0));
+    if (length(result) > start_size / 1000) return true;
     Augmented first{z_, whole.g / 2, whole.w};
     if (!solve(first, costs)) return false;
-    if (two_norm(result) < 1e-280) return true;
+    if (length(result) < 1e-280) return true;
     const Array middle(result.begin(), result.end());
     const std::array inputs{middle.data()};
     Augmented second{z_, whole.g / 2, inputs};
@@ -100,12 +104,12 @@ class KrylovPhi final : public PhiFunctions {
     // sqrt(s) times if it has some of every mode.
     double scale = 0;
     for (std::size_t k = 1; k < problem.w.size(); ++k) {
-      const double size = two_norm(problem.input(k));
+      const double size = length(problem.input(k));
       if (size == 0) continue;
       const Out image = Out(x_).first(z_.size());
       z_.multiply(problem.input(k), image);
       ++costs.matvecs;
-      scale = std::max(scale, size / std::pow(1 + std::abs(problem.g) * two_norm(image) / size, 0.6));
+      scale = std::max(scale, size / std::pow(1 + std::abs(problem.g) * length(image) / size, 0.6));
     }
     return checked(problem, scale,
                    [&] { return mfn_.solve(problem, 1 + static_cast<std::size_t>(pieces), x_, costs); });
@@ -128,14 +132,14 @@ class KrylovPhi final : public PhiFunctions {
   /// one.
   template <class Solve>
   bool checked(Augmented& problem, double scale, Solve solve) {
-    const double start_size = two_norm(problem.input(0));
+    const double start_size = length(problem.input(0));
     if (scale == 0) {
-      for (std::size_t k = 0; k < problem.w.size(); ++k) scale += two_norm(problem.input(k));
+      for (std::size_t k = 0; k < problem.w.size(); ++k) scale += length(problem.input(k));
     }
     for (int attempt = 0; attempt < 3 && std::isfinite(scale); ++attempt) {
       problem.scale = std::max(scale, start_size);
       if (!solve() || !problem.accepts(x_, floor_)) return false;
-      scale = std::max(start_size, two_norm(In(x_).first(z_.size())));
+      scale = std::max(start_size, length(In(x_).first(z_.size())));
       if (scale > problem.scale / 1000 || scale == 0) return true;
     }
     return false;
@@ -147,15 +151,16 @@ class KrylovPhi final : public PhiFunctions {
   bool grows(double g, double rate, Costs& costs) {
     if (z_.growth_bound(g) <= rate) return false;
     std::optional<double>& growth = direction(g).growth;
-    if (!growth) growth = probe_growth(g > 0 ? 1 : -1, costs);
+    if (!growth) growth = z_.group().max(probe_growth(g > 0 ? 1 : -1, costs));
     return std::abs(g) * *growth > rate;
   }
 
   /// The rightmost Ritz value of sign Z, less twice its residual. A few plain Arnoldi steps find the outer
   /// eigenvalues, and those are the ones that shift-and-invert cannot see.
   double probe_growth(double sign, Costs& costs) {
-    Arnoldi arnoldi(z_.size(), 20);
+    Arnoldi arnoldi(z_.group(), z_.size(), 20);
     std::minstd_rand generator(1);
+    generator.discard(z_.pattern().part.first());
     Array start(z_.size());
     for (double& value : start) value = static_cast<double>(generator() % 1001) - 500.5;
     arnoldi.start(start);

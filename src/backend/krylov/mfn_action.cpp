@@ -12,6 +12,15 @@ constexpr std::size_t most_steps = 360;
 
 }  // namespace
 
+MfnAction::MfnAction(const Pattern& pattern, double tolerance)
+    : group_(pattern.group()),
+      size_(Augmented::size_for(pattern.size())),
+      whole_size_(pattern.whole_size() + group_.size() * Augmented::size_for(0)),
+      tolerance_(tolerance),
+      start_(size_),
+      in_(group_, size_),
+      out_(group_, size_) {}
+
 PetscErrorCode MfnAction::multiply(Mat shell, Vec in, Vec out) {
   try {
     MfnAction* self = nullptr;
@@ -39,19 +48,22 @@ PetscErrorCode MfnAction::norm(Mat shell, NormType /*type*/, PetscReal* value) {
 
 void MfnAction::configure(std::size_t basis) {
   const PetscInt size = petsc_int(size_);
-  CHECK_PETSC(MatCreateShell(PETSC_COMM_SELF, size, size, size, size, this, shell_.out()));
+  const PetscInt whole = petsc_int(whole_size_);
+  CHECK_PETSC(MatCreateShell(communicator_of(group_), size, size, whole, whole, this, shell_.out()));
   CHECK_PETSC(MatShellSetOperation(shell_, MATOP_MULT, reinterpret_cast<void (*)()>(multiply)));
   CHECK_PETSC(MatShellSetOperation(shell_, MATOP_NORM, reinterpret_cast<void (*)()>(norm)));
   FN function = nullptr;  // both owned by the MFN
   BV vectors = nullptr;
-  CHECK_PETSC(MFNCreate(PETSC_COMM_SELF, mfn_.out()));
+  CHECK_PETSC(MFNCreate(communicator_of(group_), mfn_.out()));
   CHECK_PETSC(MFNSetOperator(mfn_, shell_));
   CHECK_PETSC(MFNGetFN(mfn_, &function));
   CHECK_PETSC(FNSetType(function, FNEXP));
+  // Another node's BLAS may round otherwise, and its rank would then stop at another step.
+  if (!group_.alone()) CHECK_PETSC(FNSetParallel(function, FN_PARALLEL_SYNCHRONIZED));
   CHECK_PETSC(MFNGetBV(mfn_, &vectors));
   // The result rests on the Arnoldi relation, not on orthogonality, so a long vector is orthogonalised again
   // only after severe cancellation.
-  if (size_ > 1000) {
+  if (whole_size_ > 1000) {
     CHECK_PETSC(
         BVSetOrthogonalization(vectors, BV_ORTHOG_CGS, BV_ORTHOG_REFINE_IFNEEDED, 1e-3, BV_ORTHOG_BLOCK_GS));
   }
@@ -65,7 +77,7 @@ bool MfnAction::solve(const Augmented& problem, std::size_t pieces, Out x, Costs
   const double piece = 1 / static_cast<double>(pieces);
   // MFN always spends one more cycle to confirm, so an easy action wants short cycles.
   const double norm = piece * std::abs(problem.g) * problem.z.norm();
-  const std::size_t basis = std::min<std::size_t>(size_, norm < 50 ? 5 : size_ > 1000 ? 12 : 20);
+  const std::size_t basis = std::min<std::size_t>(whole_size_, norm < 50 ? 5 : whole_size_ > 1000 ? 12 : 20);
   if (basis != basis_) configure(basis);
   problem_ = &problem;
   FN function = nullptr;
@@ -79,10 +91,10 @@ bool MfnAction::solve(const Augmented& problem, std::size_t pieces, Out x, Costs
 }
 
 bool MfnAction::advance(Out x) {
-  const double length = two_norm(x);  // some solvers' tolerance is absolute
+  const double length = two_norm(group_, x);  // some solvers' tolerance is absolute
   if (!(length > 1e-300 && length < infinity)) return false;
   std::ranges::transform(x, start_.begin(), [&](double value) { return value * (1 / length); });
-  const PetscErrorCode code = MFNSolve(mfn_, wrap(start_), wrap(x));
+  const PetscErrorCode code = MFNSolve(mfn_, in_(start_), out_(x));
   // Overflow and breakdown surface as errors, and leave the solver in no state to go on.
   if (code == PETSC_ERR_FP || code == PETSC_ERR_LIB || code == PETSC_ERR_CONV_FAILED ||
       code == PETSC_ERR_USER_INPUT || code == PETSC_ERR_ARG_WRONG) {

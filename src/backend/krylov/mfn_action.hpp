@@ -10,8 +10,7 @@ namespace stiffbench {
 /// The exponential of an augmented operator by SLEPc's MFN: restarted Arnoldi, for moderate norms.
 class MfnAction {
  public:
-  MfnAction(std::size_t n, double tolerance)
-      : size_(Augmented::size_for(n)), tolerance_(tolerance), start_(size_) {}
+  MfnAction(const Pattern& pattern, double tolerance);
   MfnAction(const MfnAction&) = delete;
   MfnAction& operator=(const MfnAction&) = delete;
 
@@ -25,9 +24,13 @@ class MfnAction {
   static PetscErrorCode multiply(Mat shell, Vec in, Vec out);
   static PetscErrorCode norm(Mat shell, NormType type, PetscReal* value);
 
+  const Group& group_;
   std::size_t size_;
+  std::size_t whole_size_;
   double tolerance_;
   Array start_;
+  VecView in_;
+  VecView out_;
   std::size_t basis_ = 0;
   const Augmented* problem_ = nullptr;
   std::uint64_t products_ = 0;

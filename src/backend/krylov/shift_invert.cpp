@@ -24,11 +24,12 @@ double distance(std::vector<double> a, const std::vector<double>& b) {
 
 ShiftInvertAction::ShiftInvertAction(StepMatrix& z, double shift, double tolerance, double floor)
     : z_(z),
+      group_(z.group()),
       shift_(shift),
       tolerance_(tolerance),
       floor_(floor),
       system_(z.pattern(), Matrix::identity(1)),
-      arnoldi_(Augmented::size_for(z.size()), most_vectors),
+      arnoldi_(group_, Augmented::size_for(z.size()), most_vectors),
       right_side_(z.size()),
       residual_(z.size()) {}
 
@@ -45,17 +46,19 @@ void ShiftInvertAction::solve_shifted(Out v, Costs& costs) {
   if (epsilon * std::abs(shift_) * z_.norm() < tolerance_) return;
   const Pattern& pattern = z_.pattern();
   for (int i = 0; i < most_refinements; ++i) {
+    const In x = pattern.part.with_ghosts(v, with_ghosts_);
     for (std::size_t row = 0; row < v.size(); ++row) {
       long double product = 0;
       for (std::size_t k = pattern.row_start[row]; k < pattern.row_start[row + 1]; ++k) {
-        product += static_cast<long double>(z_.values()[k]) * v[pattern.column[k]];
+        product += static_cast<long double>(z_.values()[k]) * x[pattern.column[k]];
       }
       residual_[row] = static_cast<double>(shift_ * product + right_side_[row] - v[row]);
     }
     system_.solve(residual_);
     for (std::size_t row = 0; row < v.size(); ++row) v[row] += residual_[row];
     // The first correction also measures how much each one shrinks the error.
-    if (two_norm(residual_) <= (i == 0 ? std::sqrt(tolerance_) / 10 : floor_ / 10) * two_norm(v)) return;
+    const double allowed = (i == 0 ? std::sqrt(tolerance_) / 10 : floor_ / 10) * two_norm(group_, v);
+    if (two_norm(group_, residual_) <= allowed) return;
   }
   std::ranges::fill(v, not_a_number);
 }
@@ -71,9 +74,9 @@ void ShiftInvertAction::apply_inverse(const Augmented& problem, In x, Out out, C
 
 double ShiftInvertAction::estimate_scale(const Augmented& problem, Costs& costs) {
   Array v(z_.size());
-  problem.add_inputs(problem.scale, std::vector<double>(highest_phi, 1.0), v);
+  problem.add_inputs(problem.tail_scale(), std::vector<double>(highest_phi, 1.0), v);
   solve_shifted(v, costs);
-  return 3 * shift_ / problem.g * two_norm(v);
+  return 3 * shift_ / problem.g * two_norm(group_, v);
 }
 
 /// The weights of exp(tau A) x in the basis, if the last three steps agree on them and rounding cannot move
@@ -94,6 +97,13 @@ ShiftInvertAction::Weights ShiftInvertAction::converged(double gamma, double tau
   return noise <= floor_ && change <= std::clamp(2 * noise, tolerance_, floor_) ? weights : std::nullopt;
 }
 
+/// The leading rank decides, since another node's BLAS may round otherwise.
+ShiftInvertAction::Weights ShiftInvertAction::agreed_weights(double gamma, double tau) const {
+  const Weights own = group_.leads() ? converged(gamma, tau) : Weights();
+  std::vector<double> weights = group_.first(own.value_or(std::vector<double>()));
+  return weights.empty() ? Weights() : std::move(weights);
+}
+
 bool ShiftInvertAction::solve(const Augmented& problem, Out x, Costs& costs) {
   const double gamma = shift_ / problem.g;
   problem.start(x);
@@ -104,12 +114,12 @@ bool ShiftInvertAction::solve(const Augmented& problem, Out x, Costs& costs) {
     while (!weights && arnoldi_.can_step()) {
       if (!arnoldi_.step([&](In in, Out out) { apply_inverse(problem, in, out, costs); })) return false;
       if (arnoldi_.steps() % (1 + arnoldi_.steps() / 12) == 0 || !arnoldi_.can_step())
-        weights = converged(gamma, left);
+        weights = agreed_weights(gamma, left);
     }
     // Advection needs more steps than the basis holds, but the same basis may cover a part of the way.
     double tau = left;
     while (!weights && !arnoldi_.exhausted() && tau * most_restarts > left)
-      weights = converged(gamma, tau /= 2);
+      weights = agreed_weights(gamma, tau /= 2);
     if (!weights) return false;
     arnoldi_.combine(length, std::move(*weights), x);
     left -= tau;

@@ -25,8 +25,10 @@ class ShiftInvertAction {
   void solve_shifted(Out v, Costs& costs);
   void apply_inverse(const Augmented& problem, In x, Out out, Costs& costs);
   [[nodiscard]] Weights converged(double gamma, double tau) const;
+  [[nodiscard]] Weights agreed_weights(double gamma, double tau) const;
 
   StepMatrix& z_;
+  const Group& group_;
   double shift_;
   double tolerance_;
   double floor_;
@@ -34,6 +36,7 @@ class ShiftInvertAction {
   Arnoldi arnoldi_;
   Array right_side_;
   Array residual_;
+  Array with_ghosts_;
   bool factored_ = false;
 };
 

@@ -7,6 +7,9 @@
 #include <utility>
 
 #include "backend/block_matrix.hpp"
+#include "backend/krylov/augmented.hpp"
+#include "backend/krylov/lu_package.hpp"
+#include "backend/krylov/schwarz.hpp"
 #include "support/error.hpp"
 #include "support/runtime.hpp"
 #include "support/text.hpp"
@@ -22,32 +25,17 @@ constexpr double pivoted_backward_error_limit = 1e-8;
 /// A KSP's tolerances apply to the preconditioned residual, so the true one may exceed them by this factor.
 constexpr double preconditioner_allowance = 100;
 
-/// The packages whose LU pivots, as PETSc's own does not, from the fastest down.
-constexpr std::array<std::string_view, 3> pivoting_packages{MATSOLVERUMFPACK, MATSOLVERSUPERLU,
-                                                            MATSOLVERMUMPS};
-
-std::string best_lu_package(Mat matrix) {
-  for (const std::string_view name : pivoting_packages) {
-    std::string package(name);
-    PetscBool available = PETSC_FALSE;
-    CHECK_PETSC(MatGetFactorAvailable(matrix, package.c_str(), MAT_FACTOR_LU, &available));
-    if (available == PETSC_TRUE) return package;
-  }
-  return MATSOLVERPETSC;
-}
-
-bool all_finite(In x) {
-  return std::ranges::all_of(x, [](double value) { return std::isfinite(value); });
-}
-
 }  // namespace
 
 KspSystem::KspSystem(const Pattern& pattern, Matrix c, std::string options_prefix)
     : pattern_(pattern),
+      group_(pattern.group()),
       c_(std::move(c)),
       options_prefix_(std::move(options_prefix)),
       right_side_(c_.rows() * pattern.size()),
-      residual_(right_side_.size()) {
+      residual_(right_side_.size()),
+      in_(group_, right_side_.size()),
+      out_(group_, right_side_.size()) {
   const auto for_each_entry = [&](auto visit) {
     for (std::size_t i = 0; i < right_side_.size(); ++i) visit(i, i);
     for_each_block_entry(pattern_, c_, 1,
@@ -55,7 +43,7 @@ KspSystem::KspSystem(const Pattern& pattern, Matrix c, std::string options_prefi
   };
   std::vector<std::vector<std::uint32_t>> rows(right_side_.size());
   for_each_entry([&](std::size_t i, std::size_t j) { rows[i].push_back(static_cast<std::uint32_t>(j)); });
-  Pattern whole;
+  Pattern whole{.part = pattern.part.stacked(c_.rows())};
   for (auto& row : rows) {
     std::ranges::sort(row);
     row.erase(std::unique(row.begin(), row.end()), row.end());
@@ -76,26 +64,24 @@ void KspSystem::configure() {
   std::array<char, 64> pc_type{PCLU};
   PetscBool given = PETSC_FALSE;
   CHECK_PETSC(PetscOptionsGetString(nullptr, prefix, "-pc_type", pc_type.data(), pc_type.size(), &given));
-  const bool lu = given == PETSC_FALSE || std::string_view(pc_type.data()) == PCLU;
+  const bool schwarz = blocks_to_configure_ = given == PETSC_FALSE && !group_.alone();
+  const bool lu = schwarz ? schwarz_is_exact(pattern_) : std::string_view(pc_type.data()) == PCLU;
 
   PC pc = nullptr;  // owned by the KSP
-  CHECK_PETSC(KSPCreate(PETSC_COMM_SELF, ksp_.out()));
+  CHECK_PETSC(KSPCreate(communicator_of(group_), ksp_.out()));
   CHECK_PETSC(KSPSetOptionsPrefix(ksp_, prefix));
   CHECK_PETSC(KSPSetOperators(ksp_, matrix_, matrix_));
   // Before the options are read, since a KSP that does not iterate passes most of them over.
   CHECK_PETSC(KSPSetType(ksp_, lu ? KSPPREONLY : KSPGMRES));
   CHECK_PETSC(KSPSetTolerances(ksp_, iterative_tolerance, 0, PETSC_DEFAULT, PETSC_DEFAULT));
   CHECK_PETSC(KSPGetPC(ksp_, &pc));
-  CHECK_PETSC(PCSetType(pc, PCLU));
-  CHECK_PETSC(PCFactorSetMatSolverType(pc, best_lu_package(matrix_).c_str()));
+  schwarz ? use_schwarz(ksp_, pattern_, c_.rows()) : use_lu(pc, matrix_);
   CHECK_PETSC(KSPSetFromOptions(ksp_));
 
   KSPType method = nullptr;
-  MatSolverType package = nullptr;
   CHECK_PETSC(KSPGetType(ksp_, &method));
   direct_ = lu && std::string_view(method) == KSPPREONLY;
-  if (direct_) CHECK_PETSC(PCFactorGetMatSolverType(pc, &package));
-  pivots_ = package != nullptr && std::ranges::count(pivoting_packages, std::string_view(package)) > 0;
+  pivots_ = direct_ && !schwarz && lu_pivots(pc);
 }
 
 void KspSystem::factor(In h, In jacobians) {
@@ -113,9 +99,13 @@ void KspSystem::factor(In h, In jacobians) {
   if (status_ == Status::ok) set_values(matrix_, values_);
 }
 
+bool KspSystem::all_finite(In x) const {
+  return group_.all(std::ranges::all_of(x, [](double value) { return std::isfinite(value); }));
+}
+
 bool KspSystem::residual_is_small(In x) {
   if (!std::exchange(checked_, true)) CHECK_PETSC(MatNorm(matrix_, NORM_INFINITY, &matrix_norm_));
-  CHECK_PETSC(MatMult(matrix_, wrap(x), wrap(residual_)));
+  CHECK_PETSC(MatMult(matrix_, in_(x), out_(residual_)));
   for (std::size_t i = 0; i < x.size(); ++i) residual_[i] -= right_side_[i];
   PetscReal rtol = 0;
   PetscReal atol = 0;
@@ -124,29 +114,31 @@ bool KspSystem::residual_is_small(In x) {
                                    preconditioner_allowance * rtol);
   // Near underflow no number has its full precision.
   const double absolute = preconditioner_allowance * atol + std::numeric_limits<double>::min() / epsilon;
+  const double length = two_norm(group_, x);
   const double allowed =
-      relative * (matrix_norm_ * two_norm(x) + two_norm(right_side_)) + absolute * (1 + matrix_norm_);
-  return allowed == infinity || two_norm(residual_) <= allowed;
+      relative * (matrix_norm_ * length + two_norm(group_, right_side_)) + absolute * (1 + matrix_norm_);
+  return allowed == infinity || two_norm(group_, residual_) <= allowed;
 }
 
 Status KspSystem::run_solver(Out x) {
-  const PetscErrorCode code = KSPSolve(ksp_, wrap(right_side_), wrap(x));
+  if (std::exchange(blocks_to_configure_, false)) pivots_ = group_.all(use_lu_on_blocks(ksp_)) && direct_;
+  const PetscErrorCode code = KSPSolve(ksp_, in_(right_side_), out_(x));
   // Depending on the package, a singular matrix is this error, a reason, or a division by zero.
   if (code == PETSC_ERR_MAT_LU_ZRPVT) return Status::singular;
   const auto give_up = [&](std::string_view cause) {
     fail(
         "the factorisation of {} unknowns {}; give each rank more memory, or solve iteratively with "
-        "-- -{}pc_type ilu",
-        x.size(), cause, options_prefix_);
+        "-- -{}pc_type {}",
+        x.size(), cause, options_prefix_, group_.alone() ? PCILU : PCBJACOBI);
   };
   // PETSc does not pass on why UMFPACK failed, but on a sound matrix it has no other cause.
-  if (code == PETSC_ERR_LIB && direct_)
+  if (code == PETSC_ERR_LIB && (direct_ || !group_.alone()))
     give_up(fmt::format("failed, most likely out of memory ({})", trim(last_petsc_error())));
   check_petsc(code, "KSPSolve");
 
   KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
   CHECK_PETSC(KSPGetConvergedReason(ksp_, &reason));
-  if (reason == KSP_DIVERGED_PC_FAILED) {
+  if (group_.any(reason == KSP_DIVERGED_PC_FAILED)) {
     PC pc = nullptr;
     PCFailedReason cause = PC_NOERROR;
     CHECK_PETSC(KSPGetPC(ksp_, &pc));
@@ -163,8 +155,14 @@ Status KspSystem::run_solver(Out x) {
 
 void KspSystem::solve(Out x) {
   if (status_ == Status::ok && all_finite(x)) {
-    std::ranges::copy(x, right_side_.begin());
+    // PETSc's norms square the entries.
+    const double length = direct_ || group_.alone() ? 1 : two_norm(group_, x);
+    const double unit =
+        length > 1e100 || (length < 1e-100 && length > 0) ? std::ldexp(1, std::ilogb(length)) : 1;
+    std::ranges::transform(x, right_side_.begin(),
+                           [&](double value) { return unit == 1 ? value : value / unit; });
     status_ = run_solver(x);
+    if (unit != 1) std::ranges::for_each(x, [&](double& value) { value *= unit; });
     if (status_ == Status::ok) return;
   }
   std::ranges::fill(x, not_a_number);

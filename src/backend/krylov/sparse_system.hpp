@@ -8,7 +8,7 @@
 namespace stiffbench {
 
 /// A KSP on an AIJ matrix: sparse LU unless PETSc's options say otherwise. The pattern never changes, so the
-/// ordering and the symbolic factorisation are done once.
+/// ordering and the symbolic factorisation are done once. A group's default is that of schwarz.hpp.
 class KspSystem final : public LinearSystem {
  public:
   KspSystem(const Pattern& pattern, Matrix c, std::string options_prefix = {});
@@ -22,8 +22,10 @@ class KspSystem final : public LinearSystem {
   /// Solves for `right_side_`. A failure that says nothing about the matrix, such as lack of memory, throws.
   Status run_solver(Out x);
   bool residual_is_small(In x);
+  [[nodiscard]] bool all_finite(In x) const;
 
   const Pattern& pattern_;
+  const Group& group_;
   Matrix c_;
   std::string options_prefix_;
   std::vector<std::uint32_t> place_;  // in the matrix, of each diagonal entry and then of each block entry
@@ -38,6 +40,9 @@ class KspSystem final : public LinearSystem {
   bool checked_ = false;
   double matrix_norm_ = 0;
   Array residual_;
+  VecView in_;
+  VecView out_;
+  bool blocks_to_configure_ = false;
 };
 
 }  // namespace stiffbench

@@ -35,7 +35,7 @@ std::set<std::string> unread_in_trial(const std::string& options, const std::vec
   const std::array inputs{start.data()};
   Array result(Augmented::size_for(n));
   Costs costs;
-  MfnAction(n, 1e-6).solve(Augmented{z, 1, inputs}, 1, result, costs);
+  MfnAction(line, 1e-6).solve(Augmented{z, 1, inputs}, 1, result, costs);
   return unread_option_names();
 }
 

@@ -1,8 +1,11 @@
 #include "backend/backend.hpp"
 
+#include "backend/block_matrix.hpp"
 #include "backend/dense/dense.hpp"
 #include "backend/krylov/krylov.hpp"
 #include "backend/simd/simd.hpp"
+#include "backend/tangent_backend.hpp"
+#include "model/tangent.hpp"
 #include "support/error.hpp"
 
 namespace stiffbench {
@@ -52,12 +55,7 @@ void Backend::hold(std::size_t lane, In branches) {
 }
 
 std::unique_ptr<LinearSystem> Backend::make_newton_system(std::complex<double> shift) {
-  Matrix c = shift.real() * Matrix::identity(shift.imag() == 0 ? 1 : 2);
-  if (shift.imag() != 0) {
-    c(0, 1) = -shift.imag();
-    c(1, 0) = shift.imag();
-  }
-  return make_system(c);
+  return make_system(real_form(shift));
 }
 
 Kind choose_backend(const Model& model, const BackendOptions& options) {
@@ -82,6 +80,7 @@ Kind choose_backend(const Model& model, const BackendOptions& options) {
 }
 
 std::unique_ptr<Backend> make_backend(const Model& model, const BackendOptions& options, bool batched) {
+  if (tangent_of(model) != nullptr) return make_tangent_backend(model, options, batched);
   const Kind kind = choose_backend(model, options);
   if (kind == Kind::simd)
     return make_simd_backend(model, kernels_for(options.set, batched ? batch_width : 1));

@@ -24,6 +24,16 @@ void for_each_block_entry(const Pattern& pattern, const Matrix& c, std::size_t c
   }
 }
 
+/// The c by which a shift acts on real and then imaginary parts.
+inline Matrix real_form(std::complex<double> shift) {
+  Matrix c = shift.real() * Matrix::identity(shift.imag() == 0 ? 1 : 2);
+  if (shift.imag() != 0) {
+    c(0, 1) = -shift.imag();
+    c(1, 0) = shift.imag();
+  }
+  return c;
+}
+
 /// How many Jacobians of `size` doubles there are in `values`.
 inline std::size_t count_of(In values, std::size_t size) {
   return size == 0 ? 1 : values.size() / size;

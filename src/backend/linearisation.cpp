@@ -4,6 +4,7 @@
 
 #include "backend/stepper.hpp"
 #include "model/linear_part.hpp"
+#include "model/tangent.hpp"
 
 namespace stiffbench {
 
@@ -18,9 +19,13 @@ Linearisation::Linearisation(const Backend& backend, JacobianChoice choice, bool
   if (choice == JacobianChoice::linear) {
     for (const double value : linear_part(model)) whole.insert(whole.end(), backend.width(), value);
   }
+  // In a tangent system, the derivatives of the diagonal are the diagonals of the other blocks.
+  const Tangent* tangent = tangent_of(model);
+  if (tangent != nullptr && !tangent->holds_l()) as_vector = false;
+  const auto own = [&](std::size_t place) { return tangent != nullptr ? tangent->unknown_at(place) : place; };
   bool coupled = false;
   model.pattern.for_each([&](std::size_t row, std::size_t column, std::size_t k) {
-    if (row == column) places_.emplace_back(k, as_vector ? row : k);
+    if (own(row) == own(column)) places_.emplace_back(k, as_vector ? row : k);
     coupled = coupled || (row != column && !whole.empty() && whole[k * backend.width()] != 0);
   });
   if (model.group().any(coupled)) {

@@ -5,6 +5,7 @@
 
 #include "expr/build.hpp"
 #include "expr/functions.hpp"
+#include "expr/symbol.hpp"
 
 namespace stiffbench {
 namespace {
@@ -30,7 +31,8 @@ NodeId function_partial(Graph& g, NodeId id, std::size_t which) {
   return build(g, parse_expression(which == 0 ? function.by_x : function.by_y, {}), {lookup});
 }
 
-/// What the node's adjoint passes on to its operand number `which`.
+/// What the node's adjoint passes on to its operand number `which`. A partial derivative is a plain
+/// factor, so this also takes that operand's tangent to the node.
 NodeId pull_back(Graph& g, NodeId id, std::size_t which, NodeId adjoint) {
   const Node node = g[id];
   const auto [a, b, c] = node.operand;
@@ -74,6 +76,24 @@ std::map<std::size_t, NodeId> gradient(Graph& graph, NodeId root) {
     }
   }
   return partials;
+}
+
+std::vector<NodeId> tangents(Graph& graph, std::span<const NodeId> roots,
+                             const std::function<NodeId(Node)>& seed) {
+  const NodeId zero = graph.constant(0);
+  std::unordered_map<NodeId, NodeId> found;
+  for (const NodeId id : graph.reachable(roots)) {
+    const Node node = graph[id];
+    NodeId sum = node.op == Op::input || is_symbol(node) ? seed(node) : zero;
+    for (std::size_t which = 0; which < node.operands; ++which) {
+      const NodeId change = found[node.operand[which]];
+      if (!graph.is(change, 0)) sum = graph.add(sum, pull_back(graph, id, which, change));
+    }
+    found[id] = sum;
+  }
+  std::vector<NodeId> result;
+  for (const NodeId id : roots) result.push_back(found[id]);
+  return result;
 }
 
 }  // namespace stiffbench

@@ -10,4 +10,9 @@ namespace stiffbench {
 /// the cost is in proportion to the size of that one expression.
 std::map<std::size_t, NodeId> gradient(Graph& graph, NodeId root);
 
+/// The derivatives of `roots` along one direction, in forward mode. `seed` gives that of each input and
+/// symbol.
+std::vector<NodeId> tangents(Graph& graph, std::span<const NodeId> roots,
+                             const std::function<NodeId(Node)>& seed);
+
 }  // namespace stiffbench

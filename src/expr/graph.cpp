@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include "expr/functions.hpp"
+#include "expr/symbol.hpp"
 #include "support/double_double.hpp"
 #include "support/error.hpp"
 #include "support/hash.hpp"
@@ -93,7 +94,7 @@ long double Graph::apply(const Node& node, long double a, long double b, long do
 
 NodeId Graph::fold_or_intern(Node node) {
   const auto operands = node.arguments();
-  if (std::ranges::all_of(operands, [&](NodeId id) { return is_constant(id); })) {
+  if (!is_symbol(node) && std::ranges::all_of(operands, [&](NodeId id) { return is_constant(id); })) {
     const auto [a, b, c] = node.operand;
     const NodeId result = constant(apply(node, nodes_[a].value, nodes_[b].value, nodes_[c].value));
     if (!undefined_ && nodes_[result].may_be_singular && !nodes_[a].may_be_singular &&

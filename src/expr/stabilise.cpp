@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "expr/symbol.hpp"
+
 namespace stiffbench {
 namespace {
 
@@ -26,7 +28,7 @@ class Stabiliser {
   NodeId operator()(NodeId id) {
     const Node node = g_[id];
     switch (node.op) {
-      case Op::copy: return node.operand[0];
+      case Op::copy: return is_symbol(node) ? id : node.operand[0];
       case Op::add:
       case Op::subtract: return sum(id);
       case Op::multiply:

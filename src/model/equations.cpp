@@ -8,6 +8,7 @@
 #include "expr/stabilise.hpp"
 #include "model/linear_part.hpp"
 #include "model/signs.hpp"
+#include "model/tangent.hpp"
 #include "model/tape_runner.hpp"
 
 namespace stiffbench {
@@ -160,13 +161,16 @@ Equations differentiate(Graph& graph, std::span<const NodeId> written, std::size
   const std::vector<NodeId>& free = model.formulas->rhs = refine_all(graph, written, model);
   note_properties(graph, free, model);
   find_signs(graph, free, unknowns, model);
-  const std::vector<NodeId> rhs = install_switches(graph, guard_roots(graph, free, unknowns, model), model);
+  std::vector<NodeId> rhs = install_switches(graph, guard_roots(graph, free, unknowns, model), model);
   Equations equations;
   std::vector<NodeId> by_state;
   std::vector<NodeId> by_time(rhs.size(), graph.constant(0));
   std::vector<NodeId> by_itself(rhs.size(), graph.constant(0));
+  std::vector<Tangent::Partials> partials;
+  for (const NodeId id : rhs) partials.push_back(gradient(graph, id));
+  if (model.formulas->tangent) model.formulas->tangent->complete(graph, unknowns, rhs, partials, model);
   for (std::size_t i = 0; i < rhs.size(); ++i) {
-    for (const auto& [input, partial] : gradient(graph, rhs[i])) {
+    for (const auto& [input, partial] : partials[i]) {
       if (input == 0) by_time[i] = partial;
       if (input == i + 1) by_itself[i] = partial;
       if (input == 0 || input > unknowns) continue;

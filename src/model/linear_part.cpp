@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "expr/derivative.hpp"
+#include "model/tangent.hpp"
 #include "support/error.hpp"
 
 namespace stiffbench {
@@ -80,9 +81,12 @@ Tape compile_linear_part(const Formulas& formulas, const Pattern& partials, Inpu
   Graph graph = formulas.graph;
   const std::vector<NodeId>& rhs = formulas.rhs;
   const TermSorter sorter(graph, rhs, inputs);
+  std::vector<NodeId> linear;
+  for (const NodeId id : rhs) linear.push_back(sorter.linear(id));
+  if (formulas.tangent) formulas.tangent->extend(graph, inputs.unknowns, linear);
   std::vector<NodeId> coefficients(partials.nonzeros(), graph.constant(0));
   for (std::size_t row = 0; row < rhs.size(); ++row) {
-    const auto by_input = gradient(graph, sorter.linear(rhs[row]));
+    const auto by_input = gradient(graph, linear[row]);
     for (std::size_t k = partials.row_start[row]; k < partials.row_start[row + 1]; ++k) {
       if (const auto found = by_input.find(partials.column[k] + 1); found != by_input.end())
         coefficients[k] = found->second;

@@ -13,6 +13,7 @@
 #include "model/space_file.hpp"
 #include "model/symbols.hpp"
 #include "model/table_file.hpp"
+#include "model/tangent.hpp"
 
 namespace stiffbench {
 namespace {
@@ -43,9 +44,10 @@ GridSettings read_grid(const Entry& table, const Model& model) {
 
 class Loader {
  public:
-  Loader(const Source& source, const Overrides& overrides)
+  Loader(const Source& source, const Overrides& overrides, std::shared_ptr<Tangent> tangent = nullptr)
       : source_(source), root_(parse_document(source)), overrides_(overrides) {
     model_.formulas = formulas_;
+    formulas_->tangent = std::move(tangent);
     if (root_.find("formula") != nullptr || root_.find("A") != nullptr)
       bad_input("{} is a scheme file, not a model file", source.name);
     root_.allow_only({"name", "description", "source", "span", "time_axis", "equations", "parameters",
@@ -60,14 +62,17 @@ class Loader {
   }
 
   Model run() {
+    const Tangent* tangent = tangent_of(model_);
     std::optional<Stencil> stencil;
     if (const Entry* space = root_.find("space")) {
-      stencil.emplace(graph_, model_.space.emplace(read_space(*space, overrides_, model_.variables.size())),
-                      model_.variables.size());
+      const std::size_t fields = model_.variables.size() * (tangent != nullptr ? tangent->blocks() : 1);
+      stencil.emplace(graph_, model_.space.emplace(read_space(*space, overrides_, fields)), fields);
+      stencil->second_derivatives = tangent != nullptr;
     }
     Symbols symbols(graph_, model_, stencil ? &*stencil : nullptr);
     declare(symbols);
     read_tables(root_, source_, graph_, symbols, model_);
+    if (tangent != nullptr) tangent->refuse_tabled(graph_, symbols.numbers());
     for (const Entry& row : rows_of(root_, "parameters")) {
       const NodeId value = symbols.value_of(row.key, Phase::start);
       if (graph_.is_constant(value)) model_.parameters.emplace_back(row.key, graph_[value].value);
@@ -94,6 +99,7 @@ class Loader {
     }
     formulas_->names[symbols.evaluate(parse_expression("t", {}), Phase::equations)] = "t";
     if (model_.epoch != 0) formulas_->names[graph_.input(0)] = fmt::format("(t - {})", model_.epoch);
+    if (tangent != nullptr) tangent->widen(graph_, rhs, initial, model_);
     if (stencil) {
       assemble_fields(*stencil, rhs, initial, model_);
     } else {
@@ -215,6 +221,12 @@ class Loader {
 
 Model load_model(const Source& source, const Overrides& overrides) {
   return Loader(source, overrides).run();
+}
+
+Model load_tangent_system(const Model& model, const Overrides& overrides, std::vector<Direction> directions,
+                          bool holds_l) {
+  const Source source{.name = model.name + ".toml", .text = model.definition, .files = model.files};
+  return Loader(source, overrides, std::make_shared<Tangent>(model, std::move(directions), holds_l)).run();
 }
 
 void check_overrides_used(const Overrides& overrides, const std::vector<const Model*>& models) {

@@ -5,6 +5,7 @@
 
 namespace stiffbench {
 
+struct Direction;
 struct Entry;
 
 /// What flags change about a model file. Parameters and cells that the model does not have are passed over,
@@ -19,6 +20,10 @@ struct Overrides {
 };
 
 Model load_model(const Source& source, const Overrides& overrides = {});
+
+/// The tangent system of a model that was loaded from a file with these overrides. See `Tangent`.
+Model load_tangent_system(const Model& model, const Overrides& overrides, std::vector<Direction> directions,
+                          bool holds_l);
 
 void check_overrides_used(const Overrides& overrides, const std::vector<const Model*>& models);
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <set>
 
+#include "expr/symbol.hpp"
+
 namespace stiffbench {
 namespace {
 
@@ -74,7 +76,13 @@ std::vector<NodeId> doubtful_denominators(Graph& graph, std::span<const NodeId> 
 
 std::vector<NodeId> guard_roots(Graph& graph, std::span<const NodeId> rhs, std::size_t unknowns,
                                 const Model& model) {
-  const auto is_root = [&](NodeId id) { return graph[id].op == Op::sqrt || graph.is_call(id, "pow"); };
+  // A whole exponent that was kept as a symbol stands for a plain product.
+  const auto is_whole = [&](NodeId id) {
+    return is_symbol(graph[id]) && std::fmod(graph[graph[id].operand[0]].value, 1) == 0;
+  };
+  const auto is_root = [&](NodeId id) {
+    return graph[id].op == Op::sqrt || (graph.is_call(id, "pow") && !is_whole(graph[id].operand[1]));
+  };
   if (std::ranges::none_of(graph.reachable(rhs), is_root)) return {rhs.begin(), rhs.end()};
   std::vector<Interval> bounds;
   std::vector<Interval> unsigned_bounds;

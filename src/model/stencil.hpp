@@ -72,6 +72,9 @@ class Stencil {
   /// How deep its operators nest; 0 if it has none.
   [[nodiscard]] std::size_t depth(NodeId expression) const;
 
+  /// Whether the values on walls must have exact second derivatives too.
+  bool second_derivatives = false;
+
  private:
   Graph& graph_;
   const Space& space_;

@@ -5,6 +5,8 @@
 #include <utility>
 
 #include "expr/lexer.hpp"
+#include "expr/symbol.hpp"
+#include "model/tangent.hpp"
 #include "support/text.hpp"
 
 namespace stiffbench {
@@ -27,7 +29,11 @@ const char* describe(Symbols::Kind kind) {
 }  // namespace
 
 Symbols::Symbols(Graph& graph, const Model& model, Stencil* stencil)
-    : graph_(graph), start_time_(model.span[0]), epoch_(model.epoch), stencil_(stencil) {}
+    : graph_(graph),
+      start_time_(model.span[0]),
+      epoch_(model.epoch),
+      stencil_(stencil),
+      tangent_(model.formulas->tangent.get()) {}
 
 Symbols::Symbol* Symbols::find(const std::string& name) {
   const auto found = index_.find(name);
@@ -99,6 +105,8 @@ void Symbols::resolve(Symbol& target, Phase phase) {
       continue;
     }
     NodeId node = build_resolved(symbol.value, current);
+    if (symbol.kind != Kind::definition && tangent_ != nullptr)
+      node = tangent_->keep_symbolic(graph_, symbol.kind == Kind::parameter ? symbol.name : "", node);
     if (symbol.kind != Kind::definition && graph_.is_constant(node)) {
       node = graph_.constant(
           static_cast<double>(graph_[node].value));  // the double that the result file records
@@ -149,7 +157,8 @@ NodeId Symbols::value_of(const std::string& name, Phase phase) {
 }
 
 double Symbols::number(const Entry& entry) {
-  const NodeId id = evaluate(parse_expression(entry.text(), entry.at), Phase::start);
+  NodeId id = evaluate(parse_expression(entry.text(), entry.at), Phase::start);
+  if (tangent_ != nullptr) id = without_symbols(graph_, numbers_.emplace_back(id));
   const auto value = static_cast<double>(graph_[id].value);
   if (!graph_.is_constant(id) || !std::isfinite(value))
     bad_input(entry.at, "'{}' is not a finite number", entry.text());

@@ -31,6 +31,8 @@ class Symbols {
   NodeId evaluate(const Expression& expression, Phase phase);
   /// The value at the start, which must be one finite number.
   double number(const Entry& entry);
+  /// The nodes of those numbers so far.
+  [[nodiscard]] std::span<const NodeId> numbers() const { return numbers_; }
   /// The names that have been evaluated in the equations, states first.
   [[nodiscard]] std::vector<std::pair<std::string, NodeId>> named_nodes() const;
 
@@ -55,6 +57,8 @@ class Symbols {
   double start_time_;
   double epoch_;
   Stencil* stencil_;
+  Tangent* tangent_;
+  std::vector<NodeId> numbers_;
   std::size_t states_ = 0;
   std::vector<Symbol> symbols_;
   std::unordered_map<std::string, std::size_t> index_;

@@ -111,6 +111,10 @@ struct WallSystem {
         root.field = stencil.atom(trial).field;
         start[trial] = stencil.node(root);
       }
+      // Each Newton step doubles the number of exact derivatives.
+      const auto roots = start;
+      for (std::size_t i = 0; i < trials.size() && stencil.second_derivatives; ++i)
+        start[trials[i]] = g.substitute(next[i], roots);
     }
     std::unordered_map<NodeId, NodeId> solution;
     for (std::size_t i = 0; i < trials.size(); ++i) solution[trials[i]] = g.substitute(next[i], start);

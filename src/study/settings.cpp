@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "expr/lexer.hpp"
+#include "model/direction.hpp"
 #include "store/header.hpp"
 
 namespace stiffbench {
@@ -17,6 +18,7 @@ constexpr std::size_t most_states_stored_by_default = 100;
 // In the order of the enumerations.
 const std::vector<std::string> phi_names{"stable", "pinv"};
 const std::vector<std::string> store_names{"auto", "all", "errors"};
+const std::vector<std::string> gradient_l_names{"through", "held"};
 
 /// An option's value in force for one model, or nothing where it can change no result.
 using Recorded = std::optional<Attribute>;
@@ -81,6 +83,17 @@ void apply_atol(const Entry& entry, Settings& settings) {
     } else {
       settings.atol.values.push_back(item.positive_number());
     }
+  }
+}
+
+/// The name of a cell, such as u[3,4], has commas of its own.
+void apply_gradient(const Entry& entry, Settings& settings) {
+  settings.gradient.clear();
+  bool open = false;
+  for (const Entry& item : entry.comma_separated()) {
+    if (open) settings.gradient.back() += "," + item.content;
+    if (!open) settings.gradient.push_back(canonical_name(item.content));
+    open = settings.gradient.back().find('[') != std::string::npos && !item.content.ends_with(']');
   }
 }
 
@@ -230,6 +243,22 @@ const std::vector<Row>& option_table() {
        {"store", "all|errors", "errors leaves out y, y0 and y_ref (default: all up to 100 states)"},
        [](E e, Settings& s) { s.store = static_cast<Settings::Store>(e.choice(store_names)); },
        [](S s, M m) -> Recorded { return std::string(s.stores_states(m) ? "all" : "errors"); }},
+      {for_run,
+       {"gradient", "NAMES|parameters", "Also judge each step's derivative by these parameters and states",
+        Kind::repeatable},
+       apply_gradient,
+       [](S s, M m) {
+         std::vector<std::string> names;
+         if (s.gradient.empty()) return Recorded();
+         for (const Direction& direction : find_directions(m, s.gradient)) names.push_back(direction.name);
+         return list_text(names);
+       }},
+      {for_run,
+       {"gradient-l", "through|held", "Differentiate L too (the default), or treat it as a constant"},
+       [](E e, Settings& s) { s.holds_l = e.choice(gradient_l_names) == 1; },
+       [](S s, M) {
+         return s.gradient.empty() ? Recorded() : Recorded(name_in(gradient_l_names, s.holds_l));
+       }},
       {studies,
        {"out", "DIR", "Where the files go (default results)"},
        [](E e, Settings& s) {

@@ -29,6 +29,9 @@ struct Settings {
   std::vector<std::uint64_t> points;
   DefaultPoints default_points;
   Store store = Store::automatic;
+  /// As --gradient names them.
+  std::vector<std::string> gradient;
+  bool holds_l = false;
 
   // Runs over the span.
   std::vector<double> rtols;
@@ -52,8 +55,8 @@ struct Settings {
   [[nodiscard]] bool stores_states(const Model& model) const;
 };
 MESSAGE_FIELDS(Settings, models, schemes, overrides, backend, jacobians, petsc_options, levels, points,
-               default_points, store, rtols, atol, steps, times, max_steps, max_seconds, accuracy, steppings,
-               out, force, dry_run, quiet, csv, command)
+               default_points, store, gradient, holds_l, rtols, atol, steps, times, max_steps, max_seconds,
+               accuracy, steppings, out, force, dry_run, quiet, csv, command)
 
 /// The commands that take options from the table, as bits.
 enum OptionScope : unsigned { for_run = 1, for_sweep = 2, for_compare = 4, for_solve = 8, for_check = 16 };

@@ -6,6 +6,8 @@
 #include "integrate/grid.hpp"
 #include "study/chunk_runner.hpp"
 #include "study/error_tally.hpp"
+#include "study/gradient_file.hpp"
+#include "study/gradient_runner.hpp"
 #include "study/kind.hpp"
 #include "study/table.hpp"
 #include "support/hash.hpp"
@@ -34,7 +36,6 @@ struct ChunkDigest {
   std::uint64_t without_reference = 0;
   std::uint64_t with_event = 0;
 };
-MESSAGE_FIELDS(ErrorBins, runs, failures, largest)
 MESSAGE_FIELDS(ChunkDigest, errors, scaled_errors, without_reference, with_event)
 
 namespace {
@@ -257,7 +258,8 @@ class StepStudy final : public ModelStudy {
     for (auto grid = grids.begin(); grid != grids.end(); ++grid) {
       const auto twin = std::ranges::find(grids.begin(), grid, grid->pairs(), &Grid::pairs);
       if (twin == grid) {
-        files.push_back(std::make_unique<StepFile>(subject_, *grid, checksum(*base)));
+        files.push_back(
+            with_gradients(subject_, std::make_unique<StepFile>(subject_, *grid, checksum(*base))));
       } else if (twin->stride() != grid->stride()) {
         bad_input("--levels and --points ask for two different grids that would both be {}_n{}.h5; drop one",
                   subject_.model.name, grid->pairs() + 1);
@@ -276,7 +278,20 @@ class StepStudy final : public ModelStudy {
   }
 
   UnitResult compute(Message message) override {
-    const auto task = unpack<ChunkTask>(std::move(message));
+    if (subject_.settings.gradient.empty()) return take_steps(unpack<ChunkTask>(std::move(message)));
+    const auto task = unpack<GradientTask>(std::move(message));
+    const auto chunk = unpack<ChunkTask>(task.chunk);
+    if (!gradients_) gradients_.emplace(subject_);
+    const bool surveys = task.scale.empty();
+    UnitResult result = surveys ? task.blank : take_steps(chunk);
+    task.record(surveys ? gradients_->survey(chunk.range)
+                        : gradients_->run(chunk.range, chunk.scales, task.scale, result),
+                result);
+    return result;
+  }
+
+ private:
+  UnitResult take_steps(const ChunkTask& task) {
     if (!runner_) runner_.emplace(subject_.model, subject_.schemes, subject_.settings);
     UnitResult result = runner_->run(task.range, task.scales);
     std::vector<std::int64_t> index(task.range.pairs());
@@ -285,7 +300,6 @@ class StepStudy final : public ModelStudy {
     return result;
   }
 
- private:
   [[nodiscard]] std::vector<Grid> choose_grids(const Grid::Base& base) const {
     const Settings& settings = subject_.settings;
     std::vector<Grid> grids;
@@ -301,16 +315,18 @@ class StepStudy final : public ModelStudy {
 
   Subject subject_;
   std::optional<ChunkRunner> runner_;
+  std::optional<GradientRunner> gradients_;
 };
 
 }  // namespace
 
-const StudyKind step_study{.name = "steps",
-                           .scope = for_run,
-                           .counted = "pairs",
-                           .even_units = true,
-                           .space_advice = "use a coarser level, fewer points or schemes, or --store errors",
-                           .make = make_study<StepStudy>,
-                           .digest = digest_chunk};
+const StudyKind step_study{
+    .name = "steps",
+    .scope = for_run,
+    .counted = "pairs",
+    .even_units = true,
+    .space_advice = "use a coarser level, fewer points or schemes, or --store errors",
+    .make = make_study<StepStudy>,
+    .digest = [](const UnitResult& result) { return digest_with_gradients(result, digest_chunk); }};
 
 }  // namespace stiffbench

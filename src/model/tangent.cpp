@@ -1,0 +1,200 @@
+#include "model/tangent.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include "expr/derivative.hpp"
+#include "expr/symbol.hpp"
+#include "support/error.hpp"
+
+namespace stiffbench {
+namespace {
+
+struct Dependence {
+  bool time = false;
+  bool unknown = false;
+  bool place = false;
+  bool symbol = false;
+};
+
+/// By node, for those that `roots` use.
+std::vector<Dependence> dependences(const Graph& graph, std::span<const NodeId> roots, std::size_t unknowns) {
+  std::vector<Dependence> on(graph.size());
+  for (const NodeId id : graph.reachable(roots)) {
+    const Node& node = graph[id];
+    const bool input = node.op == Op::input;
+    Dependence all{input && node.index == 0, input && node.index > 0 && node.index <= unknowns,
+                   input && node.index > unknowns, is_symbol(node)};
+    for (const NodeId operand : node.arguments()) {
+      const Dependence& each = on[operand];
+      all = {all.time || each.time, all.unknown || each.unknown, all.place || each.place,
+             all.symbol || each.symbol};
+    }
+    on[id] = all;
+  }
+  return on;
+}
+
+/// Whether the node picks one of the two things that it compares, as min and max do.
+bool is_extreme(const Graph& graph, const Node& node) {
+  if (node.op != Op::select) return false;
+  const Node& test = graph[node.operand[0]];
+  if (test.op != Op::less && test.op != Op::less_equal) return false;
+  const auto is_compared = [&](NodeId id) {
+    return id == test.operand[0] || id == test.operand[1] || std::isnan(graph[id].value);
+  };
+  const Node& other = graph[node.operand[2]];
+  return is_compared(node.operand[1]) &&
+         (is_compared(node.operand[2]) ||
+          (other.op == Op::select && is_compared(other.operand[1]) && is_compared(other.operand[2])));
+}
+
+/// Whether f has a jump that no switch holds, and whose time a direction can move. The tangent system would
+/// miss what the solution gains or loses by that.
+bool has_moving_jump(const Graph& graph, std::span<const NodeId> rhs, std::size_t unknowns, bool in_space) {
+  const std::vector<Dependence> on = dependences(graph, rhs, unknowns);
+  const auto is_such = [&](NodeId id) {
+    const bool unheld = graph.is_call(id, "atan2") || (in_space && (on[id].unknown || on[id].place));
+    return unheld && branches(graph[id]) && graph[id].op != Op::abs &&
+           (on[id].unknown || (on[id].time && on[id].symbol));
+  };
+  return std::ranges::any_of(rhs, is_such) || std::ranges::any_of(graph.reachable(rhs), [&](NodeId id) {
+           return !is_extreme(graph, graph[id]) && std::ranges::any_of(graph[id].arguments(), is_such);
+         });
+}
+
+std::set<std::size_t> switches_in(const Graph& graph, std::span<const NodeId> roots) {
+  std::set<std::size_t> found;
+  for (const NodeId id : graph.reachable(roots)) {
+    if (graph[id].op == Op::held) found.insert(graph[id].index);
+  }
+  return found;
+}
+
+/// Each expression and then its partial derivatives.
+std::vector<NodeId> flattened(std::span<const NodeId> rhs, std::span<const Tangent::Partials> partials) {
+  std::vector<NodeId> nodes;
+  for (std::size_t i = 0; i < rhs.size(); ++i) {
+    nodes.push_back(rhs[i]);
+    for (const auto& [input, partial] : partials[i]) nodes.push_back(partial);
+  }
+  return nodes;
+}
+
+}  // namespace
+
+Tangent::Tangent(const Model& model, std::vector<Direction> directions, bool holds_l)
+    : model_name_(model.name),
+      variables_(model.variables.size()),
+      directions_(std::move(directions)),
+      holds_l_(holds_l) {}
+
+std::vector<NodeId> Tangent::along(Graph& graph, std::size_t direction, std::size_t unknowns,
+                                   std::span<const NodeId> roots) const {
+  return tangents(graph, roots, [&](Node leaf) {
+    if (is_symbol(leaf)) return graph.constant(slopes_[symbol_number(leaf)][direction]);
+    if (leaf.index == 0 || leaf.index > unknowns) return graph.constant(0);
+    return graph.input(leaf.index + (1 + direction) * variables_);
+  });
+}
+
+NodeId Tangent::keep_symbolic(Graph& graph, const std::string& parameter, NodeId value) {
+  const NodeId folded = without_symbols(graph, value);
+  if (!graph.is_constant(folded)) return value;
+  const auto number = static_cast<double>(graph[folded].value);
+  std::vector<long double> slopes;
+  for (std::size_t j = 0; j < directions_.size(); ++j) {
+    const NodeId slope = without_symbols(graph, along(graph, j, 0, {&value, 1})[0]);
+    slopes.push_back(directions_[j].name == parameter ? relative_unit(number) : graph[slope].value);
+  }
+  if (std::ranges::count(slopes, 0) == std::ssize(slopes)) return folded;
+  slopes_.push_back(std::move(slopes));
+  return make_symbol(graph, number, slopes_.size() - 1);
+}
+
+void Tangent::refuse_tabled(const Graph& graph, std::span<const NodeId> values) const {
+  for (const NodeId id : graph.reachable(values)) {
+    for (std::size_t j = 0; is_symbol(graph[id]) && j < directions_.size(); ++j) {
+      if (slopes_[symbol_number(graph[id])][j] == 0) continue;
+      bad_input(
+          "--gradient cannot follow '{0}' into the rows of a table of {1}; leave it out, or let it scale or "
+          "shift the table in the equations",
+          directions_[j].name, model_name_);
+    }
+  }
+}
+
+void Tangent::widen(Graph& graph, std::vector<NodeId>& rhs, std::vector<NodeId>& initial,
+                    Model& model) const {
+  for (const Direction& direction : directions_) {
+    for (std::size_t i = 0; i < variables_; ++i)
+      model.variables.push_back(fmt::format("d{}/d{}", model.variables[i], direction.name));
+  }
+  initial = without_symbols(graph, initial);
+  for (auto* rows : {&rhs, &initial}) rows->resize(model.variables.size(), graph.constant(0));
+}
+
+void Tangent::extend(Graph& graph, std::size_t unknowns, std::span<NodeId> rows) const {
+  for (std::size_t j = 0; j < directions_.size(); ++j)
+    std::ranges::copy(along(graph, j, unknowns, rows.first(variables_)), &rows[(1 + j) * variables_]);
+}
+
+/// A term whose factor is 0 is gone from the model, and its breaks with it. But its derivative is not.
+void Tangent::refuse_hidden_breaks(const Graph& graph, std::span<const NodeId> rhs) const {
+  const std::set<std::size_t> own = switches_in(graph, rhs.first(variables_));
+  for (std::size_t j = 0; j < directions_.size(); ++j) {
+    if (std::ranges::includes(own, switches_in(graph, block(rhs, 1 + j, variables_)))) continue;
+    bad_input(
+        "--gradient by '{}' needs a break of {} that a factor of 0 hides from the solution; leave it out, or "
+        "make the factor tiny with --set",
+        directions_[j].name, model_name_);
+  }
+}
+
+void Tangent::complete(Graph& graph, std::size_t unknowns, std::span<NodeId> rhs,
+                       std::span<Partials> partials, Model& model) {
+  if (has_moving_jump(graph, model.formulas->rhs, unknowns, model.space.has_value())) {
+    bad_input(
+        "--gradient cannot differentiate {}, as it has a jump that is not located: in atan2, or one that "
+        "comes "
+        "at another time in each cell; abs, min and max will do",
+        model_name_);
+  }
+  std::vector<NodeId> arguments;
+  for (const Switch& each : model.switches) arguments.push_back(each.argument);
+  const std::vector<Dependence> on = dependences(graph, arguments, unknowns);
+  moving_.resize(arguments.size());
+  for (const std::size_t k : switches_in(graph, rhs))
+    moving_[k] = on[arguments[k]].unknown || on[arguments[k]].symbol;
+
+  for (Partials& row : partials) row.erase(row.upper_bound(unknowns), row.end());
+  const std::vector<NodeId> own = flattened(rhs.first(variables_), partials);
+  for (std::size_t j = 0; j < directions_.size(); ++j) {
+    const std::size_t shift = (1 + j) * variables_;
+    const std::vector<NodeId> changes = along(graph, j, unknowns, own);
+    auto change = changes.begin();
+    for (std::size_t i = 0; i < variables_; ++i) {
+      rhs[shift + i] = *change++;
+      for (const auto& [input, partial] : partials[i]) {
+        if (input > 0) partials[shift + i][shift + input] = partial;
+        if (input == 0 || !(holds_l_ || graph.is(*change, 0))) partials[shift + i][input] = *change;
+        ++change;
+      }
+    }
+  }
+
+  const std::vector<NodeId> folded = without_symbols(graph, flattened(rhs, partials));
+  auto next = folded.begin();
+  for (std::size_t i = 0; i < rhs.size(); ++i) {
+    rhs[i] = *next++;
+    for (auto& [input, partial] : partials[i]) partial = *next++;
+  }
+  refuse_hidden_breaks(graph, rhs);
+
+  // What was read off the zeros does not hold.
+  std::erase_if(model.resting, [&](std::size_t i) { return !graph.is(rhs[i], 0); });
+  model.nonnegative.resize(variables_);
+  model.nonnegative.resize(rhs.size(), false);
+}
+
+}  // namespace stiffbench

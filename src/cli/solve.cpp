@@ -8,8 +8,9 @@
 #include "expr/lexer.hpp"
 #include "integrate/doubts.hpp"
 #include "model/tape_runner.hpp"
+#include "study/groups.hpp"
+#include "study/inputs.hpp"
 #include "study/option_check.hpp"
-#include "study/settings.hpp"
 #include "study/table.hpp"
 
 namespace stiffbench {
@@ -80,17 +81,53 @@ void print_counts(const Scheme& scheme, const SpanSetting& setting, const SpanRu
     fmt::print(stderr, "Nothing controls the error of fixed steps; stiffbench sweep measures it.\n");
 }
 
-void solve(const Entry& options) {
+Settings read_settings(const Entry& options) {
   Settings settings;
   apply_options(options, for_solve, settings);
   if (settings.models.size() != 1) bad_input("solve takes one model; name it with --model");
-  const std::vector<Source> schemes = find_schemes({options.text_or("scheme", "radau5")});
-  if (schemes.size() != 1) bad_input("solve takes one scheme, not a set; compare and sweep take several");
-  const Scheme scheme = load_scheme(schemes[0]);
-  Overrides& overrides = settings.overrides;
-  if (const Entry* columns = options.find("columns")) overrides.columns = split_columns(*columns);
-  const Model model = load_model(find_model(settings.models[0], overrides.span.has_value()), overrides);
-  check_overrides_used(overrides, {&model});
+  if (const Entry* columns = options.find("columns")) settings.overrides.columns = split_columns(*columns);
+  prepare_groups(settings);
+  return settings;
+}
+
+Setup find_inputs(const Entry& options, const Settings& settings) {
+  Setup setup{settings, {}, find_schemes({options.text_or("scheme", "radau5")})};
+  if (setup.schemes.size() != 1)
+    bad_input("solve takes one scheme, not a set; compare and sweep take several");
+  setup.models = {find_model(settings.models[0], settings.overrides.span.has_value())};
+  return setup;
+}
+
+/// Rank 0 reads and checks all the files, and its PETSc options hold for its group.
+Setup share_inputs(const Entry& options, const Settings& settings, const Group& group) {
+  Message packed;
+  group.apart([&] {
+    if (!group.leads()) return;
+    Setup setup = find_inputs(options, settings);
+    const Model model = load_model(setup.models[0], settings.overrides);
+    check_groups_run(settings, model, std::array{load_scheme(setup.schemes[0])});
+    check_petsc_options(true, settings);
+    setup.models[0].files = model.files;
+    setup.settings.petsc_options = solver_options_in_force();
+    packed = pack(setup);
+  });
+  auto setup = unpack<Setup>(group.first(std::move(packed)));
+  impose_solver_options(setup.settings.petsc_options.value_or(PetscOptions()));
+  return setup;
+}
+
+void vouch(const Model& model, const SpanSetting& setting, double t, In y) {
+  const Doubt doubt = find_doubt(model, setting.tolerances, t, y);
+  if (doubt.hopeless) fail("cannot vouch for this result: {}", doubt.text);
+  if (!doubt.text.empty()) fmt::print(stderr, "stiffbench: cannot vouch for this result: {}\n", doubt.text);
+}
+
+void solve(const Entry& options, const Settings& settings, const Group& group) {
+  const auto on_leader = [&](const auto& work) { group.apart([&] { group.leads() ? work() : void(); }); };
+  const Setup setup = group.alone() ? find_inputs(options, settings) : share_inputs(options, settings, group);
+  const Scheme scheme = load_scheme(setup.schemes[0]);
+  const Model model = load_model(setup.models[0], settings.overrides, group);
+  check_overrides_used(settings.overrides, {&model});
   const SpanSetting setting = read_setting(options, settings, model);
 
   const std::vector<double> times = checked_times(model, settings.times);
@@ -106,31 +143,55 @@ void solve(const Entry& options) {
   const Limits limits{settings.max_steps.value_or(std::max(Limits().steps, setting.fixed_steps)) +
                       (every_step ? 0 : count)};
 
-  check_petsc_options(choose_backend(model, settings.backend) == BackendOptions::Kind::krylov,
-                      settings.quiet);
+  if (group.alone())
+    check_petsc_options(choose_backend(model, settings.backend) == BackendOptions::Kind::krylov, settings);
   const auto backend = make_backend(model, settings.backend, false);
-  CsvWriter csv(model, backend->kernels(), overrides.columns);
-  if (scheme.order == 0)
-    fmt::print(stderr, "stiffbench: {} has order 0, so it does not converge to the solution\n", scheme.name);
-  fmt::print(stderr, "{}", warnings_about(scheme, setting.fixed_steps == 0));
+  std::optional<CsvWriter> csv;
+  on_leader([&] {
+    csv.emplace(model, backend->kernels(), settings.overrides.columns);
+    if (scheme.order == 0)
+      fmt::print(stderr, "stiffbench: {} has order 0, so it does not converge to the solution\n",
+                 scheme.name);
+    fmt::print(stderr, "{}", warnings_about(scheme, setting.fixed_steps == 0));
+  });
+  const auto row = [&](double t, In y) {
+    if (group.alone()) return csv->row(t, y);
+    const std::vector<double> whole = model.part().join({y.begin(), y.end()});
+    on_leader([&] { csv->row(t, whole); });
+  };
   std::string trouble;
   SpanObserver observer{.on_stop = [&](const std::string& why) { trouble = why; }};
-  if (every_step) observer.on_step = [&](double t, In y) { csv.row(t, y); };
-  if (times.empty()) observer.on_start = [&](double t, In y) { csv.row(t, y); };
+  if (every_step) observer.on_step = row;
+  if (times.empty()) observer.on_start = row;
   std::vector<double> last;
   observer.on_output = [&](double t, In y) {
-    if (!every_step) csv.row(t, y);
+    if (!every_step) row(t, y);
     if (t == time(count - 1)) last.assign(y.begin(), y.end());
   };
   const SpanRun run = run_span(*backend, scheme, setting, count, time, limits, observer);
   std::fflush(stdout);
-  if (!settings.quiet) print_counts(scheme, setting, run);
+  if (!settings.quiet && group.leads()) print_counts(scheme, setting, run);
   if (run.outcome != Outcome::reached)
     fail("{} {}{}", scheme.name, trouble, run.outcome == Outcome::step_limit ? " (see --max-steps)" : "");
   if (setting.fixed_steps > 0) return;
-  const Doubt doubt = find_doubt(model, setting.tolerances, run.reached, last);
-  if (doubt.hopeless) fail("cannot vouch for this result: {}", doubt.text);
-  if (!doubt.text.empty()) fmt::print(stderr, "stiffbench: cannot vouch for this result: {}\n", doubt.text);
+  if (group.alone()) return vouch(model, setting, run.reached, last);
+  if (!has_pilot_runs(model)) return;  // there is no check on a larger one
+  last = model.part().join(std::move(last));
+  on_leader([&] { vouch(model.whole(), read_setting(options, settings, model.whole()), run.reached, last); });
+}
+
+/// The first group does the work, and any other ranks wait.
+void execute_solve(const Invocation& invocation) {
+  Settings settings;
+  on_all([&] { settings = read_settings(invocation.options); });
+  if (settings.ranks_per_pair > 1) {
+    agree_on_instruction_set();
+    settings.backend.set = chosen_instruction_set();
+  }
+  const Group group(settings.ranks_per_pair);
+  const auto work = [&] { group.together([&] { solve(invocation.options, settings, group); }); };
+  if (!group.leads() && world_rank() < group.size()) (void)failure_of(work);  // rank 0 has it too
+  on_root(work);
 }
 
 }  // namespace
@@ -146,8 +207,7 @@ Command solve_command() {
                    "States, subexpressions or parameters; in SBML, S is an amount and [S] a concentration",
                    Option::Kind::repeatable},
                   {"rtol", "R", "Relative tolerance (default 1e-8)"}});
-  return {"solve", "One integration over the span, as CSV on standard output", options,
-          [](const Invocation& invocation) { on_root([&] { solve(invocation.options); }); }};
+  return {"solve", "One integration over the span, as CSV on standard output", options, execute_solve};
 }
 
 }  // namespace stiffbench

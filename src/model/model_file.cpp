@@ -61,7 +61,7 @@ class Loader {
     read_scales();
   }
 
-  Model run() {
+  Model run(const Group& group) {
     const Tangent* tangent = tangent_of(model_);
     std::optional<Stencil> stencil;
     if (const Entry* space = root_.find("space")) {
@@ -101,12 +101,12 @@ class Loader {
     if (model_.epoch != 0) formulas_->names[graph_.input(0)] = fmt::format("(t - {})", model_.epoch);
     if (tangent != nullptr) tangent->widen(graph_, rhs, initial, model_);
     if (stencil) {
-      assemble_fields(*stencil, rhs, initial, model_);
+      assemble_fields(*stencil, rhs, initial, model_, group);
     } else {
       assemble_ode(graph_, rhs, initial, model_);
       compile_columns(symbols);
     }
-    check_initial_values();
+    group.apart([&] { check_initial_values(); });
     find_features(model_);
     graph_.finish();
     return std::move(model_);
@@ -219,14 +219,19 @@ class Loader {
 
 }  // namespace
 
-Model load_model(const Source& source, const Overrides& overrides) {
-  return Loader(source, overrides).run();
+Model load_model(const Source& source, const Overrides& overrides, const Group& group) {
+  Model model = Loader(source, overrides).run(group);
+  if (group.alone()) return model;
+  model.whole = [source, overrides, whole = std::make_shared<std::optional<Model>>()]() -> const Model& {
+    return *whole ? **whole : whole->emplace(load_model(source, overrides));
+  };
+  return model;
 }
 
 Model load_tangent_system(const Model& model, const Overrides& overrides, std::vector<Direction> directions,
                           bool holds_l) {
   const Source source{.name = model.name + ".toml", .text = model.definition, .files = model.files};
-  return Loader(source, overrides, std::make_shared<Tangent>(model, std::move(directions), holds_l)).run();
+  return Loader(source, overrides, std::make_shared<Tangent>(model, std::move(directions), holds_l)).run({});
 }
 
 void check_overrides_used(const Overrides& overrides, const std::vector<const Model*>& models) {

@@ -22,8 +22,9 @@
 namespace stiffbench {
 namespace {
 
-// Every task gets exactly one reply, in the order of the tasks: a result or a failure.
-enum Tag : int { task_tag, halt_tag, end_tag, result_tag, failure_tag };
+// Every task gets exactly one reply, in the order of the tasks: a result or a failure. A call is how a
+// leading rank wakes its group, and gets none.
+enum Tag : int { task_tag, call_tag, halt_tag, end_tag, result_tag, failure_tag };
 
 [[noreturn]] void stop_early() {
   throw Interrupted("stopped early by a signal; run the same command again to resume");
@@ -96,6 +97,18 @@ Message within_mpi_limit(Message message) {
   return message;
 }
 
+/// Only the leading rank has the task.
+Message work_in_group(Post& post, const Group& group, const Worker& worker, Message task) {
+  if (group.alone()) return worker(std::move(task));
+  for (std::size_t i = 1; group.leads() && i < group.size(); ++i) post.send(world_rank() + i, call_tag, {});
+  Message result;
+  group.together([&] {
+    poll_or_stop();
+    result = worker(group.first(std::move(task)));
+  });
+  return result;
+}
+
 void serve(Post& post, const Worker& worker) {
   bool halted = false;
   const auto check = [&] {
@@ -110,6 +123,7 @@ void serve(Post& post, const Worker& worker) {
     }
     if (letter->tag == end_tag) return;
     halted = halted || letter->tag == halt_tag;
+    if (letter->tag == call_tag) (void)failure_of([&] { worker({}); });  // the leading rank has it too
     if (letter->tag != task_tag) continue;
     try {
       check();
@@ -126,7 +140,8 @@ void serve(Post& post, const Worker& worker) {
 
 class Coordinator {
  public:
-  Coordinator(Post& post, Job& job) : post_(post), job_(job), out_(world_size()) {}
+  Coordinator(Post& post, Job& job, std::size_t group_size)
+      : post_(post), job_(job), group_size_(group_size), out_(world_size()) {}
 
   void run(const Worker& worker) {
     try {
@@ -206,9 +221,10 @@ class Coordinator {
   void deal() {
     send_errands();
     for (const std::size_t depth : {1U, 2U}) {
-      for (std::size_t rank = 1; rank < out_.size(); ++rank) {
+      for (std::size_t rank = group_size_; rank < out_.size(); rank += group_size_) {
         if (out_[rank].size() >= depth) continue;
-        auto task = depth == 1 || job_.short_tasks() > 2 * out_.size() ? job_.next() : std::nullopt;
+        auto task =
+            depth == 1 || job_.short_tasks() > 2 * out_.size() / group_size_ ? job_.next() : std::nullopt;
         if (!task) return;
         send(rank, std::move(*task));
       }
@@ -258,6 +274,7 @@ class Coordinator {
 
   Post& post_;
   Job& job_;
+  std::size_t group_size_;
   std::vector<std::deque<TaskId>> out_;  // by rank: tasks not yet answered
   std::size_t total_out_ = 0;
   bool has_saved_ = false;
@@ -265,10 +282,11 @@ class Coordinator {
 
 }  // namespace
 
-void dispatch(Job* job, const Worker& worker) {
+void dispatch(Job* job, const Worker& worker, const Group& group) {
   Post post;
-  if (job == nullptr) serve(post, worker);
-  on_root([&] { Coordinator(post, *job).run(worker); });
+  const Worker all = [&](Message task) { return work_in_group(post, group, worker, std::move(task)); };
+  if (job == nullptr) serve(post, all);
+  on_root([&] { Coordinator(post, *job, group.size()).run(all); });
 }
 
 }  // namespace stiffbench

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "study/world.hpp"
+#include "support/group.hpp"
 
 namespace stiffbench {
 
@@ -48,6 +49,9 @@ using Worker = std::function<Message(Message task)>;
 
 /// Deals the job's tasks on demand to all ranks, rank 0 included, which answers the others from inside
 /// `poll_or_stop`. `job` is null except on rank 0. An error on any rank, or a stop signal, is thrown on all.
-void dispatch(Job* job, const Worker& worker);
+///
+/// A task goes to the leading rank of a group. All its ranks then call the worker, and that rank's result
+/// counts.
+void dispatch(Job* job, const Worker& worker, const Group& group);
 
 }  // namespace stiffbench

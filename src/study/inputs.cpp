@@ -7,6 +7,7 @@
 #include "model/function_model.hpp"
 #include "model/linear_part.hpp"
 #include "study/gradient_runner.hpp"
+#include "study/groups.hpp"
 
 namespace stiffbench {
 
@@ -16,6 +17,7 @@ Inputs::Inputs(Settings chosen, const std::vector<FunctionModel>& functions) : s
     bad_input("no model given; name one with --model (stiffbench list shows the built-in ones)");
   if (settings.schemes.empty()) bad_input("no scheme given");
   if (settings.holds_l && settings.gradient.empty()) bad_input("--gradient-l needs --gradient");
+  prepare_groups(settings);
   setup.schemes = find_schemes(settings.schemes);
   for (const Source& source : setup.schemes) {
     schemes.push_back(load_scheme(source));
@@ -58,6 +60,7 @@ void Inputs::add_model(const std::string& name) {
 }
 
 void Inputs::admit(Model model, const std::string& origin) {
+  check_groups_run(setup.settings, model, schemes);
   for (const Scheme& scheme : schemes) check_backend_runs(scheme, model, setup.settings.backend);
   if (setup.settings.jacobian() == JacobianChoice::linear) linear_part(model);  // refuses functions
   if (!setup.settings.gradient.empty()) check_gradient(model, schemes, setup.settings);

@@ -10,19 +10,25 @@
 
 namespace stiffbench {
 
-void check_petsc_options(bool solvers_in_use, bool quiet) {
+void check_petsc_options(bool solvers_in_use, const Settings& settings) {
   const PetscOptions given = parse_solver_options(fmt::format("{}", fmt::join(given_petsc_arguments(), " ")));
   if (given.empty() && !solvers_in_use) return;
   PetscOptions options = solver_options_in_force();
   if (options.empty()) return;
   const std::set<std::string> unread_at_start = unread_option_names();
-  for (const std::string& name : unread_in_trial(format_options(options), {"", reference_prefix})) {
+  PetscOptions tried = options;
+  for (const std::string prefix : {"", reference_prefix}) {
+    // The trial is on one rank, whose default solver reads other options than a group's.
+    if (settings.ranks_per_pair > 1 && tried.try_emplace("-" + prefix + "pc_type", "asm").second)
+      tried.try_emplace("-" + prefix + "sub_pc_type", "lu");
+  }
+  for (const std::string& name : unread_in_trial(format_options(tried), {"", reference_prefix})) {
     if (!unread_at_start.contains(name)) continue;
     const std::string news = fmt::format(
         "no solver reads the PETSc option {}; it is misspelt, or belongs to a method that is not chosen",
         name);
     if (given.contains(name)) bad_input("{} (check the options after --)", news);
-    if (!quiet) fmt::print(stderr, "stiffbench: {}, and is ignored\n", news);
+    if (!settings.quiet) fmt::print(stderr, "stiffbench: {}, and is ignored\n", news);
     options.erase(name);
   }
   impose_solver_options(options);

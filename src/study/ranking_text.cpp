@@ -155,9 +155,11 @@ std::string ranking_text(const std::filesystem::path& path) {
   if (!file.ranked.empty()) paragraph(table_of(file));
   paragraph(dropped_of(file));
   paragraph(notes_of(file, attributes));
+  const std::string ranks = text_of(attributes, "ranks_per_pair");
   if (!file.ranked.empty())
-    paragraph(
-        fmt::format("To run the winner:\n  stiffbench {}\n", file.text("solve_command", file.ranked[0])));
+    paragraph(fmt::format("To run the winner:\n  {}stiffbench {}\n",
+                          ranks.empty() ? "" : "mpirun -n " + ranks + " ",
+                          file.text("solve_command", file.ranked[0])));
   return text + fmt::format("The results are in {}\n", path.string());
 }
 

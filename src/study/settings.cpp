@@ -12,6 +12,7 @@ namespace stiffbench {
 namespace {
 
 constexpr int finest_level = 36;
+constexpr long long most_ranks = 1'000'000;
 constexpr long long most_points = 500'000'000'000;
 constexpr std::size_t most_states_stored_by_default = 100;
 
@@ -239,6 +240,12 @@ const std::vector<Row>& option_table() {
        {"krylov-tol", "TOL", "Its relative tolerance (default 1e-12)"},
        [](E e, Settings& s) { set_krylov_tolerance(s, e.positive_number()); },
        [](S s, M m) { return on_krylov(m, s.backend) ? Recorded(s.backend.krylov_tolerance) : Recorded(); }},
+      {stepping,
+       {"ranks-per-pair", "N", "Spread a [space] model over groups of N ranks (default 1)"},
+       [](E e, Settings& s) { s.ranks_per_pair = static_cast<std::size_t>(e.integer(1, most_ranks)); },
+       [](S s, M) {
+         return s.ranks_per_pair > 1 ? Recorded(static_cast<std::int64_t>(s.ranks_per_pair)) : Recorded();
+       }},
       {for_run,
        {"store", "all|errors", "errors leaves out y, y0 and y_ref (default: all up to 100 states)"},
        [](E e, Settings& s) { s.store = static_cast<Settings::Store>(e.choice(store_names)); },
@@ -289,7 +296,8 @@ const std::vector<Row>& option_table() {
 }  // namespace
 
 bool Settings::stores_states(const Model& model) const {
-  return store == Store::all || (store == Store::automatic && model.size() <= most_states_stored_by_default);
+  return store == Store::all ||
+         (store == Store::automatic && model.whole_size() <= most_states_stored_by_default);
 }
 
 double read_rtol(const Entry& entry) {
@@ -377,7 +385,8 @@ Attributes record_choices(const Settings& settings, OptionScope scope, const Mod
     PetscOptions options = settings.petsc_options.value_or(PetscOptions());
     std::erase_if(options, [&](const auto& option) {
       const bool for_reference = option.first.substr(1).starts_with(reference_prefix);
-      return for_reference ? model.size() <= largest_precise_model : !on_krylov(model, settings.backend);
+      return for_reference ? model.size() <= largest_precise_model && settings.ranks_per_pair == 1
+                           : !on_krylov(model, settings.backend);
     });
     choices["petsc_options"] = format_options(options);
   }

@@ -19,6 +19,7 @@ struct Settings {
   std::vector<std::string> schemes{"paper"};
   Overrides overrides;
   BackendOptions backend;
+  std::size_t ranks_per_pair = 1;
   /// Only `compare` has several.
   std::vector<JacobianChoice> jacobians{JacobianChoice::step};
   /// Taken from PETSc on rank 0, if any model needs PETSc's solvers.
@@ -54,9 +55,9 @@ struct Settings {
   [[nodiscard]] JacobianChoice jacobian() const { return jacobians.front(); }
   [[nodiscard]] bool stores_states(const Model& model) const;
 };
-MESSAGE_FIELDS(Settings, models, schemes, overrides, backend, jacobians, petsc_options, levels, points,
-               default_points, store, gradient, holds_l, rtols, atol, steps, times, max_steps, max_seconds,
-               accuracy, steppings, out, force, dry_run, quiet, csv, command)
+MESSAGE_FIELDS(Settings, models, schemes, overrides, backend, ranks_per_pair, jacobians, petsc_options,
+               levels, points, default_points, store, gradient, holds_l, rtols, atol, steps, times, max_steps,
+               max_seconds, accuracy, steppings, out, force, dry_run, quiet, csv, command)
 
 /// The commands that take options from the table, as bits.
 enum OptionScope : unsigned { for_run = 1, for_sweep = 2, for_compare = 4, for_solve = 8, for_check = 16 };

@@ -8,6 +8,7 @@
 #include "study/error_tally.hpp"
 #include "study/gradient_file.hpp"
 #include "study/gradient_runner.hpp"
+#include "study/groups.hpp"
 #include "study/kind.hpp"
 #include "study/table.hpp"
 #include "support/hash.hpp"
@@ -274,11 +275,18 @@ class StepStudy final : public ModelStudy {
     reference.scales = scales_along(model, reference.trajectory);
     if (reference.trajectory.error == infinity)
       reference.trouble = explain_lost_reference(model, reference.trajectory.checkpoints.back().t.hi);
+    reference.trajectory = joined(model, std::move(reference.trajectory));
+    reference.scales = joined(model, std::move(reference.scales));
     return pack(reference);
   }
 
   UnitResult compute(Message message) override {
-    if (subject_.settings.gradient.empty()) return take_steps(unpack<ChunkTask>(std::move(message)));
+    if (subject_.settings.gradient.empty()) {
+      auto chunk = unpack<ChunkTask>(std::move(message));
+      keep_own_part(subject_.model, chunk.range.nearby);
+      keep_own_part(subject_.model, chunk.scales);
+      return take_steps(chunk);
+    }
     const auto task = unpack<GradientTask>(std::move(message));
     const auto chunk = unpack<ChunkTask>(task.chunk);
     if (!gradients_) gradients_.emplace(subject_);

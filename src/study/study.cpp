@@ -12,30 +12,43 @@ namespace {
 class TaskRunner {
  public:
   /// Models are numbered through those of the setup, and then `functions`. `job` is null except on rank 0.
-  TaskRunner(const StudyKind& kind, Setup setup, const std::vector<FunctionModel>& functions, StudyJob* job)
-      : kind_(kind), setup_(std::move(setup)), functions_(functions), job_(job) {
+  TaskRunner(const StudyKind& kind, Setup setup, const std::vector<FunctionModel>& functions, StudyJob* job,
+             const Group& group)
+      : kind_(kind), setup_(std::move(setup)), functions_(functions), job_(job), group_(group) {
     for (const Source& source : setup_.schemes) schemes_.push_back(load_scheme(source));
   }
 
   Message operator()(Message message) {
     auto task = unpack<StudyTask>(std::move(message));
-    if (task.stage == StudyTask::Stage::release) return writer_.release(task.destination.file);
+    if (task.stage == StudyTask::Stage::release)
+      return on_leader([&] { return writer_.release(task.destination.file); });
     if (!study_ || model_index_ != task.model) load(task.model);
     if (task.stage == StudyTask::Stage::grid) return study_->find_grid();
     if (task.stage == StudyTask::Stage::reference) return study_->find_reference();
     UnitResult result = study_->compute(std::move(task.body));
+    return on_leader([&] { return hand_over(task.destination, std::move(result)); });
+  }
+
+ private:
+  Message on_leader(const std::function<Message()>& work) {
+    Message reply;
+    group_.apart([&] { reply = group_.leads() ? work() : Message(); });
+    return reply;
+  }
+
+  Message hand_over(const Destination& destination, UnitResult result) {
     if (kind_.digest != nullptr) result.digest = kind_.digest(result);
-    if (job_ == nullptr) return writer_.deliver(task.destination, std::move(result));
+    if (job_ == nullptr) return writer_.deliver(destination, std::move(result));
     job_->keep(std::move(result));
     return {};
   }
 
- private:
   void load(std::size_t index) {
     study_.reset();
     if (setup_.settings.petsc_options) impose_solver_options(*setup_.settings.petsc_options);
-    model_ = index < setup_.models.size() ? load_model(setup_.models[index], setup_.settings.overrides)
-                                          : load_model(functions_.at(index - setup_.models.size()));
+    model_ = index < setup_.models.size()
+                 ? load_model(setup_.models[index], setup_.settings.overrides, group_)
+                 : load_model(functions_.at(index - setup_.models.size()));
     model_index_ = index;
     study_ = kind_.make({model_, schemes_, setup_.settings});
   }
@@ -44,20 +57,13 @@ class TaskRunner {
   Setup setup_;
   const std::vector<FunctionModel>& functions_;
   StudyJob* job_;
+  const Group& group_;
   UnitWriter writer_;
   std::vector<Scheme> schemes_;
   std::size_t model_index_ = 0;
   Model model_;
   std::unique_ptr<ModelStudy> study_;
 };
-
-/// Nodes may differ. All ranks take the best set that each of them runs, for the reference too.
-void agree_on_instruction_set() {
-  InstructionSet own = InstructionSet::avx512;
-  limit_instruction_set(own);
-  on_all([&] { own = chosen_instruction_set(); });
-  limit_instruction_set(static_cast<InstructionSet>(least_of_all(static_cast<std::size_t>(own))));
-}
 
 }  // namespace
 
@@ -83,15 +89,18 @@ std::vector<std::filesystem::path> run_study(const StudyKind& kind, const std::f
   on_root([&] {
     inputs = std::make_unique<Inputs>(settings(), functions);
     Settings& chosen = inputs->setup.settings;
-    check_petsc_options(chosen.petsc_options.has_value(), chosen.quiet);
+    check_petsc_options(chosen.petsc_options.has_value(), chosen);
     if (chosen.petsc_options) chosen.petsc_options = solver_options_in_force();
     job = std::make_unique<StudyJob>(kind, *inputs);
     setup = pack(inputs->setup);
   });
   setup = broadcast(std::move(setup));
+  auto shared = unpack<Setup>(std::move(setup));
+  const Group group(shared.settings.ranks_per_pair);
   std::optional<TaskRunner> runner;
-  on_all([&] { runner.emplace(kind, unpack<Setup>(std::move(setup)), functions, job.get()); });
-  dispatch(job.get(), [&](Message task) { return (*runner)(std::move(task)); });
+  on_all([&] { runner.emplace(kind, std::move(shared), functions, job.get(), group); });
+  dispatch(
+      job.get(), [&](Message task) { return (*runner)(std::move(task)); }, group);
 
   std::vector<std::string> names;
   on_root([&] {

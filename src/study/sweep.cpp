@@ -2,6 +2,7 @@
 // run.
 #include <algorithm>
 
+#include "study/groups.hpp"
 #include "study/kind.hpp"
 #include "study/table.hpp"
 
@@ -175,10 +176,13 @@ class SweepStudy final : public ModelStudy {
     return only_file<SweepFile>(subject_);
   }
 
-  Message find_reference() override { return pack(find_default_reference(subject_.model)); }
+  Message find_reference() override {
+    return pack(joined(subject_.model, find_default_reference(subject_.model)));
+  }
 
   UnitResult compute(Message message) override {
-    const auto task = unpack<SweepTask>(std::move(message));
+    auto task = unpack<SweepTask>(std::move(message));
+    keep_own_part(subject_.model, task.reference);
     const Settings& settings = subject_.settings;
     const SpanSetting setting = sweep_settings(subject_)[task.setting];
     // A number of fixed steps is its own budget.

@@ -8,6 +8,7 @@
 #include <csignal>
 #include <thread>
 
+#include "lanes/kernels.hpp"
 #include "study/message.hpp"
 #include "support/error.hpp"
 #include "support/runtime.hpp"
@@ -84,6 +85,13 @@ void on_all(const std::function<void()>& work) {
   auto failure = unpack<Failure>(broadcast(pack(own.value_or(Failure())), first));
   if (first > 0) failure.text = fmt::format("on rank {}: {}", first, failure.text);
   failure.raise();
+}
+
+void agree_on_instruction_set() {
+  InstructionSet own = InstructionSet::avx512;
+  limit_instruction_set(own);
+  on_all([&] { own = chosen_instruction_set(); });
+  limit_instruction_set(static_cast<InstructionSet>(least_of_all(static_cast<std::size_t>(own))));
 }
 
 StopSignals::StopSignals() {

@@ -22,6 +22,9 @@ void on_root(const std::function<void()>& work);
 /// Runs `work` on every rank. If it throws on any, every rank does.
 void on_all(const std::function<void()>& work);
 
+/// Nodes may differ. All ranks take the best set that each of them runs, for the reference too.
+void agree_on_instruction_set();
+
 /// While one lives, SIGUSR1, SIGTERM and SIGINT only ask for a stop, and exceeding the file size limit is an
 /// error.
 class StopSignals {

@@ -35,7 +35,6 @@ std::vector<Extent> Layout::extents_of(const Contents::Reserved& dataset, const 
 }
 
 std::vector<Piece> Layout::pieces(const Region& region, const UnitResult& result) const {
-  if (result.record.size() != record_size) fail("a task's record does not fit the journal of {}", path);
   std::vector<Piece> all;
   for (const Contents::Reserved& dataset : datasets) {
     const auto values = result.values.find(dataset.name);

@@ -17,7 +17,6 @@ struct Layout {
   std::string path;
   /// Stands for the study and the build, so that no checksum holds for another.
   std::uint64_t key = 0;
-  std::size_t record_size = 0;
   std::map<std::string, std::uint64_t> lengths;  // of the axes
   std::vector<Contents::Reserved> datasets;
   std::map<std::string, Extent> extents;  // of the datasets

@@ -116,9 +116,9 @@ ResumableFile::ResumableFile(const fs::path& path, const Identity& identity, Con
                              const Journal& journal)
     : path_(path),
       identity_(identity),
+      records_(journal),
       layout_{.path = absolute(partial_path(path)),
               .key = checksum(std::array{identity.study, identity.build}),
-              .record_size = journal.record_size,
               .lengths = contents.lengths,
               .datasets = contents.reserved,
               .extents = {}},
@@ -130,7 +130,8 @@ ResumableFile::ResumableFile(const fs::path& path, const Identity& identity, Con
   if (is_new) {
     // An empty file and one with just its footer are both sound, so there is no bad moment to die.
     journal_ = (skeleton.file.size() + slack + journal.room) / 4096 * 4096;
-    const std::uint64_t footer_offset = (record_offset(journal.units) / 64 + 1) * 64;  // within one page
+    const std::uint64_t end = record_offset(journal.units) + journal.last_record_size.value_or(0);
+    const std::uint64_t footer_offset = (end / 64 + 1) * 64;  // within one page
     footer = Footer{.workers = journal.workers,
                     .study = identity.study,
                     .build = checksum(std::array{identity.build}, journal.workers),
@@ -151,6 +152,8 @@ ResumableFile::ResumableFile(const fs::path& path, const Identity& identity, Con
 }
 
 void ResumableFile::enter(std::size_t unit, std::uint64_t seal, const std::string& record) {
+  if (record.size() != records_.size_of(unit))
+    fail("a task's record does not fit the journal of {}", path_.string());
   const std::string entry = std::string(reinterpret_cast<const char*>(&seal), sizeof seal) + record;
   file_.write(record_offset(unit), std::as_bytes(std::span(entry)));
 }
@@ -193,7 +196,7 @@ bool ResumableFile::was_saved(std::size_t unit) const {
 
 std::optional<UnitResult> ResumableFile::load(std::size_t unit, const Region& region) const {
   std::uint64_t sum = 0;
-  UnitResult result{{}, std::string(layout_.record_size, '\0')};
+  UnitResult result{{}, std::string(records_.size_of(unit), '\0')};
   bool whole = file_.read(record_offset(unit), bytes_of(sum)) &&
                file_.read(record_offset(unit) + sizeof sum, std::as_writable_bytes(std::span(result.record)));
   for (const Contents::Reserved& dataset : layout_.datasets) {

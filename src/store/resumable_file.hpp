@@ -28,6 +28,12 @@ class ResumableFile {
     std::size_t room = 0;
     /// For how many workers the units were cut.
     std::size_t workers = 1;
+    /// If the last unit's record differs from the others.
+    std::optional<std::size_t> last_record_size = {};
+
+    [[nodiscard]] std::size_t size_of(std::size_t unit) const {
+      return unit + 1 == units ? last_record_size.value_or(record_size) : record_size;
+    }
   };
 
   static std::filesystem::path partial_path(std::filesystem::path path) { return path += ".partial"; }
@@ -64,11 +70,12 @@ class ResumableFile {
   void enter(std::size_t unit, std::uint64_t seal, const std::string& record);
   /// The journal begins with the token.
   [[nodiscard]] std::uint64_t record_offset(std::size_t unit) const {
-    return journal_ + sizeof token_ + unit * (layout_.record_size + 8);
+    return journal_ + sizeof token_ + unit * (records_.record_size + 8);
   }
 
   std::filesystem::path path_;
   Identity identity_;
+  Journal records_;
   Layout layout_;
   RawFile file_;
   std::uint64_t journal_ = 0;

@@ -74,7 +74,8 @@ class CompareFile final : public FileTasks {
         order_(search_order(subject, candidates_)),
         findings_(order_.size()) {
     plan.weight = plan.journal.units = 2 * order_.size() + 1;
-    plan.journal.record_size = sizeof(Finding) + order_.size() * sizeof(Timing);
+    plan.journal.record_size = sizeof(Finding);
+    plan.journal.last_record_size = order_.size() * sizeof(Timing);
     plan.journal.room = ranking_room(subject);
     timings_.resize(order_.size());
     const std::vector<double>& times = subject.settings.times;
@@ -126,10 +127,10 @@ class CompareFile final : public FileTasks {
 
   void take(std::size_t unit, const UnitResult& result) override {
     if (stage_of(unit) == CompareStage::time) {
-      timings_ = from_record<Timing>(result.record.substr(sizeof(Finding)));
+      timings_ = from_record<Timing>(result.record);
       return;
     }
-    const Finding found = from_record<Finding>(result.record.substr(0, sizeof(Finding)))[0];
+    const Finding found = from_record<Finding>(result.record)[0];
     const bool rough = stage_of(unit) == CompareStage::scout;
     if (!rough && !has_reached(found)) return;  // it was not refined
     findings_[order_[unit % order_.size()]] = found;
@@ -191,7 +192,7 @@ class CompareStudy final : public ModelStudy {
                               : find_span_reference(model, checked_times(model, times)));
   }
 
-  /// The record is a finding, and then a timing for each candidate. A unit fills one or the other.
+  /// The record is a finding, but for the last unit a timing for each candidate.
   UnitResult compute(Message message) override {
     const auto task = unpack<CompareTask>(std::move(message));
     if (!backend_) backend_ = make_backend(subject_.model, subject_.settings.backend, false);
@@ -202,19 +203,18 @@ class CompareStudy final : public ModelStudy {
                             jacobian.value_or(JacobianChoice::step), task.goal);
     }
     const auto findings = from_record<Finding>(task.findings);
-    std::vector<Finding> found(1);
+    if (task.stage == CompareStage::scout)
+      return {{}, to_record(std::vector{searches[0].scout(task.seconds)})};
+    if (task.stage == CompareStage::refine)
+      return {{}, to_record(std::vector{searches.empty() ? Finding() : searches[0].refine(findings[0])})};
     std::vector<Timing> timings(candidates_.size());
-    if (task.stage == CompareStage::scout) found[0] = searches[0].scout(task.seconds);
-    if (task.stage == CompareStage::refine && !searches.empty()) found[0] = searches[0].refine(findings[0]);
-    if (task.stage == CompareStage::time) {
-      const std::vector<Timing> measured = time_in_turn(searches, findings);
-      for (std::size_t i = 0; i < measured.size(); ++i) {
-        Timing& timing = timings[task.candidates[i]] = measured[i];
-        if (candidates_[task.candidates[i]].stepping == Stepping::adaptive)
-          timing.error_without_stops = searches[i].error_without_stops(findings[i].rung);
-      }
+    const std::vector<Timing> measured = time_in_turn(searches, findings);
+    for (std::size_t i = 0; i < measured.size(); ++i) {
+      Timing& timing = timings[task.candidates[i]] = measured[i];
+      if (candidates_[task.candidates[i]].stepping == Stepping::adaptive)
+        timing.error_without_stops = searches[i].error_without_stops(findings[i].rung);
     }
-    return {{}, to_record(found) + to_record(timings)};
+    return {{}, to_record(timings)};
   }
 
  private:
@@ -243,6 +243,15 @@ class CompareStudy final : public ModelStudy {
   std::unique_ptr<Backend> backend_;
 };
 
+/// With --csv, standard output is one table, whose header serves all files.
+void print_rankings(const Settings& settings, const std::vector<Summary>& summaries) {
+  if (!settings.csv) return print_summaries(settings, summaries);
+  for (const Summary& each : summaries) {
+    if (!each.notice.empty() && !settings.quiet) fmt::print(stderr, "stiffbench: {}", each.notice);
+    fmt::print("{}", each.text.substr(&each == summaries.data() ? 0 : each.text.find('\n') + 1));
+  }
+}
+
 }  // namespace
 
 const StudyKind compare_study{.name = "compare",
@@ -251,6 +260,7 @@ const StudyKind compare_study{.name = "compare",
                               .even_units = false,
                               .space_advice = "use fewer schemes",
                               .make = make_study<CompareStudy>,
-                              .opening = "finding the true solution, then each scheme's cheapest setting"};
+                              .opening = "finding the true solution, then each scheme's cheapest setting",
+                              .print = print_rankings};
 
 }  // namespace stiffbench

@@ -77,6 +77,14 @@ class ModelStudy {
   virtual UnitResult compute(Message task) = 0;
 };
 
+/// What there is to say about a finished file.
+struct Summary {
+  /// Why it was skipped, if it was.
+  std::string notice;
+  std::string text;
+};
+void print_summaries(const Settings& settings, const std::vector<Summary>& summaries);
+
 struct StudyKind {
   /// The attribute `kind`.
   const char* name;
@@ -93,6 +101,7 @@ struct StudyKind {
   /// If not null, it sums up a unit's values for `take`, on whichever rank has them, and ranks may write
   /// their own units. The values must then be the same whenever a unit is computed.
   Message (*digest)(const UnitResult&) = nullptr;
+  void (*print)(const Settings&, const std::vector<Summary>&) = print_summaries;
 };
 
 template <class Derived>

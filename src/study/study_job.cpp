@@ -188,8 +188,7 @@ void StudyJob::check_files() {
     if (const auto notice = settings_.force
                                 ? std::nullopt
                                 : check_finished(target.path, target.header, plan.format_1_choices)) {
-      if (settings_.csv) progress_.note(std::string(trim(*notice)));
-      target.summary = (settings_.csv ? "" : *notice) + target.tasks->summary(target.path, true);
+      target.summary = {*notice, target.tasks->summary(target.path, true)};
       target.finished = true;
       target.tasks.reset();
       continue;
@@ -289,7 +288,7 @@ void StudyJob::finish_if_complete(std::size_t file) {
     return drop(target, failure.what());
   }
   target.file->finish(target.contents());
-  target.summary = target.tasks->summary(target.path, false);
+  target.summary.text = target.tasks->summary(target.path, false);
   target.finished = true;
   target.file.reset();
   target.tasks.reset();
@@ -301,9 +300,16 @@ void StudyJob::suspend() {
   }
 }
 
+void print_summaries(const Settings& settings, const std::vector<Summary>& summaries) {
+  if (settings.quiet) return;
+  for (const Summary& each : summaries)
+    fmt::print("{}{}{}", &each == summaries.data() ? "" : "\n", each.notice, each.text);
+}
+
 std::vector<std::filesystem::path> StudyJob::conclude() {
   progress_.clear();
   std::vector<std::filesystem::path> paths;
+  std::vector<Summary> summaries;
   double bytes = 0;
   for (const Target& target : targets_) {
     if (!target.finished && !settings_.dry_run) continue;
@@ -312,13 +318,11 @@ std::vector<std::filesystem::path> StudyJob::conclude() {
       bytes += target.bytes();
       fmt::print("{}: {} {}, {:.0f} bytes ({})\n", target.path.string(), target.tasks->plan.weight,
                  kind_.counted, target.bytes(), format_bytes(target.bytes()));
-    } else if (settings_.csv) {
-      // One header serves all files.
-      fmt::print("{}", target.summary.substr(paths.size() > 1 ? target.summary.find('\n') + 1 : 0));
-    } else if (!settings_.quiet) {
-      fmt::print("{}{}", paths.size() > 1 ? "\n" : "", target.summary);
+    } else {
+      summaries.push_back(target.summary);
     }
   }
+  kind_.print(settings_, summaries);
   if (settings_.dry_run)
     fmt::print("{} file(s), about {}; nothing was written\n", paths.size(), format_bytes(bytes));
   std::fflush(stdout);

@@ -52,7 +52,7 @@ class StudyJob final : public Job {
     Header header;
     std::filesystem::path path;
     bool finished = false;
-    std::string summary = {};
+    Summary summary = {};
     // While it is being filled:
     std::unique_ptr<ResumableFile> file = {};
     std::deque<std::size_t> waiting = {};

@@ -9,7 +9,7 @@ namespace stiffbench {
 MESSAGE_FIELDS(AxisRange, first, count)
 MESSAGE_FIELDS(Extent, offset, size)
 MESSAGE_FIELDS(Contents::Reserved, name, axes, type)
-MESSAGE_FIELDS(Layout, path, key, record_size, lengths, datasets, extents)
+MESSAGE_FIELDS(Layout, path, key, lengths, datasets, extents)
 MESSAGE_FIELDS(Invitation, layout, token, token_offset, grain)
 MESSAGE_FIELDS(Receipt, seal, edges, is_proof, bytes)
 

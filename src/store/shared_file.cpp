@@ -32,12 +32,15 @@ std::unique_ptr<SharedFile> SharedFile::open(const Invitation& invitation) {
 
 SharedFile::SharedFile(RawFile file, const Invitation& invitation)
     : raw_(std::move(file)), layout_(invitation.layout), grain_(std::max(invitation.grain, raw_.grain())) {
-  // By its descriptor it is the very file that was probed. This name also leaves OpenMPI no folder to put
-  // lock files in, and has no colon for ROMIO to take as the end of a driver's name.
-  const std::string name = fmt::format("/proc/self/fd/{}", raw_.descriptor());
+  // By its descriptor it is the very file that was probed, and OpenMPI has no folder to put lock files in.
+  // The grain makes locks needless. The prefix tells ROMIO to take none, as it would abort the job on an NFS
+  // mount that has none. Other libraries do not know the prefix.
   MPI_File opened = MPI_FILE_NULL;
-  if (MPI_File_open(MPI_COMM_SELF, name.c_str(), MPI_MODE_RDWR, MPI_INFO_NULL, &opened) != MPI_SUCCESS)
-    return;
+  const auto opens = [&](const char* prefix) {
+    const std::string name = fmt::format("{}/proc/self/fd/{}", prefix, raw_.descriptor());
+    return MPI_File_open(MPI_COMM_SELF, name.c_str(), MPI_MODE_RDWR, MPI_INFO_NULL, &opened) == MPI_SUCCESS;
+  };
+  if (!opens("ufs:") && !opens("")) return;
   file_ = Handle<MPI_File, close>(opened);
   MPI_File_set_errhandler(opened, MPI_ERRORS_RETURN);
 }

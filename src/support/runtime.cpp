@@ -60,6 +60,12 @@ void hasten_start() {
   setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
 }
 
+/// Of OpenMPI's two MPI-IO libraries, its own makes a semaphore and a mapped file in TMPDIR for each file
+/// that it opens, and on NFS locks the whole file for each write. The user's own settings stand.
+void prefer_romio() {
+  setenv("OMPI_MCA_io_ompio_priority", "1", 0);
+}
+
 /// Threads would fight the ranks for cores, and change the last bits.
 void use_one_blas_thread() {
   if (any_set({"OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"})) return;
@@ -136,6 +142,7 @@ void start_runtime(const void* user, const std::vector<std::string>& petsc_argum
     CHECK_MPI(MPI_Finalized(&ended));
     if (ended != 0) fail("MPI has been ended, and cannot start again; make the Session before MPI_Finalize");
     hasten_start();
+    prefer_romio();
     if (MPI_Init(nullptr, nullptr) != MPI_SUCCESS) fail("MPI could not start");
     owns_mpi = true;
     std::atexit([] {

@@ -60,6 +60,31 @@ TEST_F(InFolder, AUnitThatDoesNotFitTheTableIsAnError) {
   EXPECT_FALSE(file.was_saved(0));
 }
 
+TEST_F(InFolder, ARankOfAnEarlierRunCannotHarmAFileThatIsStartedAfresh) {
+  const auto path = folder / "file.h5";
+  const Invitation old = ResumableFile(path, {1, 2}, two_by_four(), {2, 3}).invitation();
+  const auto straggler = SharedFile::open(old);
+  ASSERT_TRUE(straggler);
+
+  ResumableFile afresh(path, {5, 2}, two_by_four(), {2, 3});
+  EXPECT_FALSE(SharedFile::open(old));
+  const auto writer = SharedFile::open(afresh.invitation());
+  afresh.save(0, writer->write(0, columns_of(0), unit_of({1, 2, 5, 6})), "rec");
+  EXPECT_TRUE(afresh.has_arrived(0, columns_of(0)));
+  afresh.save(1, columns_of(1), unit_of({3, 4, 7, 8}));
+  straggler->write(0, columns_of(0), unit_of({0, 0, 0, 0}));
+  afresh.finish(two_by_four());
+  EXPECT_THAT(read_numbers(path, "value"), ElementsAre(1, 2, 3, 4, 5, 6, 7, 8));
+}
+
+TEST_F(InFolder, APartialFileKeepsTheWorkersThatItWasCutFor) {
+  const auto path = folder / "file.h5";
+  EXPECT_FALSE(ResumableFile::workers_of(path, {1, 2}));
+  const ResumableFile file(path, {1, 2}, two_by_four(), {.units = 2, .record_size = 3, .workers = 40});
+  EXPECT_EQ(ResumableFile::workers_of(path, {1, 2}), 40);
+  EXPECT_FALSE(ResumableFile::workers_of(path, {1, 3}));
+}
+
 TEST_F(InFolder, AClaimedFileIsRefusedAndItsNeighbourIsNot) {
   const OutputFolder first(folder, {"a.h5"});
   EXPECT_THROW(OutputFolder(folder, {"a.h5"}), RunError);

@@ -88,7 +88,7 @@ void check(const Entry& options) {
               "= ...)");
   }
   apply_study_file(source.name, settings);
-  const Inputs inputs(settings);
+  const Inputs inputs(settings, for_run);
   inputs.report_failures();
   fmt::print("study of {} model(s) and {} scheme(s); stiffbench run --dry-run lists its files\n",
              inputs.models.size(), inputs.schemes.size());

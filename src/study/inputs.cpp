@@ -11,17 +11,20 @@
 
 namespace stiffbench {
 
-Inputs::Inputs(Settings chosen, const std::vector<FunctionModel>& functions) : setup{std::move(chosen)} {
+Inputs::Inputs(Settings chosen, OptionScope scope, const std::vector<FunctionModel>& functions)
+    : setup{std::move(chosen)} {
   Settings& settings = setup.settings;
   if (settings.models.empty() && functions.empty())
     bad_input("no model given; name one with --model (stiffbench list shows the built-in ones)");
   if (settings.schemes.empty()) bad_input("no scheme given");
   if (settings.holds_l && settings.gradient.empty()) bad_input("--gradient-l needs --gradient");
   prepare_groups(settings);
+  const bool adaptive = scope == for_compare ? std::ranges::count(settings.steppings, Stepping::adaptive) > 0
+                                             : !settings.rtols.empty();
   setup.schemes = find_schemes(settings.schemes);
   for (const Source& source : setup.schemes) {
     schemes.push_back(load_scheme(source));
-    if (!settings.quiet) fmt::print(stderr, "{}", warnings_about(schemes.back(), true));
+    if (!settings.quiet) fmt::print(stderr, "{}", warnings_about(schemes.back(), adaptive));
   }
 
   std::set<std::string> seen;

@@ -18,7 +18,7 @@ MESSAGE_FIELDS(Setup, settings, models, schemes)
 /// A study's models and schemes, found, read and checked on rank 0.
 class Inputs {
  public:
-  explicit Inputs(Settings chosen, const std::vector<FunctionModel>& functions = {});
+  Inputs(Settings chosen, OptionScope scope, const std::vector<FunctionModel>& functions = {});
 
   [[nodiscard]] Subject subject(std::size_t model) const;
   /// Only a model's first reason is kept.

@@ -87,7 +87,7 @@ std::vector<std::filesystem::path> run_study(const StudyKind& kind, const std::f
   std::unique_ptr<StudyJob> job;
   Message setup;
   on_root([&] {
-    inputs = std::make_unique<Inputs>(settings(), functions);
+    inputs = std::make_unique<Inputs>(settings(), kind.scope, functions);
     Settings& chosen = inputs->setup.settings;
     check_petsc_options(chosen.petsc_options.has_value(), chosen);
     if (chosen.petsc_options) chosen.petsc_options = solver_options_in_force();

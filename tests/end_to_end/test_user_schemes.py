@@ -1,7 +1,7 @@
 """Schemes that users get slightly wrong, or declare in their own way, outside `check`."""
 
 import pytest
-from harness import run, scalar_model, write
+from harness import DATA, run, scalar_model, write
 
 ROS2 = """order = 2
 formula = '''
@@ -26,6 +26,15 @@ def test_every_command_warns_of_a_false_order(tmp_path, command):
     scheme = write(tmp_path / "s.toml", "order = 2\nA = [[0, 0], [0.6, 0]]\nb = [0, 1]")
     done = run(*command.split(), scheme, "--model", scalar_model(tmp_path / "m.toml", "-y"))
     assert "s has order 1, not the 2 that it declares" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "adaptive"), [("run --points 3", False), ("sweep --steps 20", False), ("sweep --tolerances 1e-3", True)]
+)
+def test_a_faulty_estimate_is_mentioned_only_where_it_would_be_used(tmp_path, command, adaptive):
+    model = scalar_model(tmp_path / "m.toml", "-y")
+    done = run(*command.split(), "--schemes", DATA / "probes/wrong-b-hat.toml", "--model", model)
+    assert ("step doubling" in done.stderr) == adaptive
 
 
 @pytest.mark.parametrize(("declared", "status"), [(1, 0), (2, 0), (3, 1)])

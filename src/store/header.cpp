@@ -93,6 +93,7 @@ Contents Header::contents(const Shares& shares) const {
       {"time_axis", model->time_axis},
       {"instruction_set", name_of(set)},
       {"ranks", static_cast<std::int64_t>(shares.busy_seconds.size())},
+      {"dealing_seconds", shares.dealing_seconds},
       {"command", decode(command.substr(0, longest_command))},
       {"version", std::string(program_version())},
       {"commit", std::string(program_commit())},

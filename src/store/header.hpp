@@ -14,6 +14,8 @@ inline constexpr std::int64_t format_version = 2;
 struct Shares {
   std::vector<double> busy_seconds, write_seconds;
   std::vector<std::int64_t> write_bytes;
+  /// Rank 0's time in making the tasks, and in taking in the other ranks' results.
+  double dealing_seconds = 0;
 
   explicit Shares(std::size_t ranks = 0) : busy_seconds(ranks), write_seconds(ranks), write_bytes(ranks) {}
 };

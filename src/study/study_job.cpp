@@ -75,11 +75,11 @@ std::optional<Task> StudyJob::next() {
   if (target.waiting.empty()) to_fill_.erase(ready);
   --units_waiting_;
   ++target.tasks_out;
-  return Task{{target.model, file, unit},
-              pack(StudyTask{Stage::unit,
-                             target.model,
-                             target.tasks->task(unit),
-                             {file, unit, target.tasks->region(unit), target.invitation}})};
+  const Stopwatch clock;
+  const Destination destination{file, unit, target.tasks->region(unit), target.invitation};
+  Message message = pack(StudyTask{Stage::unit, target.model, target.tasks->task(unit), destination});
+  target.shares.dealing_seconds += clock.seconds();
+  return Task{{target.model, file, unit}, std::move(message)};
 }
 
 std::optional<Errand> StudyJob::next_errand() {
@@ -97,6 +97,7 @@ void StudyJob::accept(const TaskId& id, Message result, std::size_t rank, double
   }
   if (!id.file) return start_files(id.model, result);
   Target& target = targets_[*id.file];
+  const Stopwatch clock;
   UnitReply reply = result.empty() ? UnitReply{std::move(own_result_)} : unpack<UnitReply>(std::move(result));
   target.shares.busy_seconds[rank] += seconds - reply.write_cpu_seconds;
   target.shares.write_seconds[rank] += reply.write_seconds;
@@ -106,6 +107,7 @@ void StudyJob::accept(const TaskId& id, Message result, std::size_t rank, double
     target.tasks->take(*id.unit, reply.result);
     progress_.advance(target.tasks->weight(*id.unit));
   }
+  if (rank > 0) target.shares.dealing_seconds += clock.seconds();
   finish_if_complete(*id.file);
 }
 

@@ -11,6 +11,7 @@ void install_vector(Kernels& kernels);
 void install_stage(Kernels& kernels);
 void install_lu(Kernels& kernels);
 void install_phi(Kernels& kernels);
+void install_doubling(Kernels& kernels);
 
 }  // namespace stiffbench
 

@@ -24,7 +24,8 @@ const Kernels& kernels_for(InstructionSet set, std::size_t width) {
   if (added) {
     kernels.set = set;
     kernels.width = width;
-    for (const auto install : {install_tape, install_vector, install_stage, install_lu, install_phi})
+    for (const auto install :
+         {install_tape, install_vector, install_stage, install_lu, install_phi, install_doubling})
       install(kernels);
   }
   return kernels;

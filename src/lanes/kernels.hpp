@@ -12,6 +12,7 @@
 
 #include "expr/tape.hpp"
 #include "lanes/elimination.hpp"
+#include "lanes/exponential_shape.hpp"
 #include "support/array.hpp"
 #include "support/matrix.hpp"
 #include "support/pattern.hpp"
@@ -82,6 +83,20 @@ struct PhiChain {
   Array scratch;
 };
 
+/// The same for one lane of a large model. Pointers are to that lane, in data that is laid out by lanes.
+struct DoublingChain {
+  const ExponentialShape* shape = nullptr;
+  const double* jacobian = nullptr;
+  double scale = 0;         // A = scale L
+  double norm = 0;          // of A, or its power norm
+  std::size_t highest = 0;  // among the phi functions of all actions
+  std::size_t steps = 2;    // with a vector, which replace the last doublings; a power of two
+  bool reused = false;
+  std::size_t depth = 0;  // how many levels are up to date
+  std::vector<Array> matrices;
+  Array scratch;
+};
+
 struct Kernels {
   InstructionSet set;
   std::size_t width;
@@ -124,6 +139,13 @@ struct Kernels {
   /// out = sum of phi_k(fraction A) w[k] over the w[k] that are not null, where `fraction` is 1, 1/2, 1/4,
   /// ... Returns the number of matrix-vector products, summed over the lanes.
   double (*phi_action)(PhiChain&, double fraction, std::span<const double* const> w, Out out);
+  /// The same in one lane, where the norm of fraction A is finite and about 2 or more.
+  std::size_t (*phi_by_doubling)(DoublingChain&, double fraction, std::span<const double* const> w,
+                                 double* out);
+  ExponentialShape (*exponential_shape)(const Pattern&);
+  /// A bound with |L^k| <= bound^k in the 1-norm for all k >= 12. Bad scaling inflates it far less than it
+  /// does `norm`, which is that of L. `scratch` has room for four vectors.
+  void (*power_norm)(const Pattern&, In values, In norm, Out scratch, Out bound);
 };
 
 /// `width` is 1 or `batch_width`.

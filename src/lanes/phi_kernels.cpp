@@ -7,7 +7,7 @@
 //     V_j(2 sigma) = 2 V_j + F V_j + sum over i >= 1 of sigma^i/i! V_(j+i),     F(2 sigma) = 2 F + F F.
 // The result is V_1(1) + (I + F(1/2))^2 w_0. Taking the exponential in two halves saves a product, and the
 // second half damps what rounding in the first has left in the stiff modes. Each lane has its own degree and
-// its own number of doublings.
+// its own number of doublings. Large matrices get here only with small norms; see doubling_kernels.cpp.
 #include "lanes/install.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -58,9 +58,7 @@ class Action {
     series(1, sigma, sigma * norm, hn::Not(scaled), result);
     if (any_scaled) {
       // Other fractions scale other lanes, so the shared levels are made for all lanes of the whole A.
-      whole_sigma_ = P::all(scaled_norm / 2) / power_of_two_below(hn::Max(whole_norm, P::all(1)));
-      level_scale_ = gh * whole_sigma_;
-      whole_sigma_ = hn::IfThenElse(whole_norm > P::all(series_norm), whole_sigma_, P::all(1));
+      level_scale_ = gh * (P::all(scaled_norm / 2) / power_of_two_below(hn::Max(whole_norm, P::all(1))));
       double_back(sigma, sigma * norm, scaled, result);
     }
     for (std::size_t i = 0; i < n(); ++i) {
@@ -193,37 +191,37 @@ class Action {
   HWY_INLINE void reach(std::size_t level) {
     const std::size_t owner = chain_.reused ? lane_ / P::step : 0;
     const bool known = chain_.reused && level < chain_.depth[owner];
-    const double* previous = level_;
+    const V* previous = level_;
     if (N == 0 || chain_.reused) {
       std::vector<Array>& levels = chain_.levels[owner];
       const std::size_t slot = chain_.reused ? level : level % 2;
-      if (levels.size() <= slot) grow(levels, Full::size(n()));
-      level_ = levels[slot].data();
+      if (levels.size() <= slot) grow(levels, P::stride * n() * n());
+      level_ = reinterpret_cast<V*>(levels[slot].data());
       if (!known) chain_.depth[owner] = level + 1;
     }
     if (known) {
-      for (std::size_t e = 0; e != N * N; ++e) f_[e] = P::load(level_ + e * P::step);
+      for (std::size_t e = 0; e != N * N; ++e) f_[e] = level_[e];
     } else if (level == 0) {
       first_level();
     } else if constexpr (N == 0) {
-      Full::twice(size_, whole_sigma_ < P::all(1), previous, level_);
+      Full::multiply(size_, {previous, previous, P::all(2), previous, level_});
     } else {
       const Square before = f_;
-      double_tile<N, N>(Interleaved<V>{N}, before.data(), f_.data(), 0, 0);
+      const Product<V> twice{before.data(), before.data(), P::all(2), before.data(), f_.data()};
+      product_tile<N, N>(Interleaved{N}, twice, 0, 0, 0, N);
     }
     if (!known && chain_.reused) {
-      for (std::size_t e = 0; e != N * N; ++e) P::store(level_ + e * P::step, f_[e]);
+      for (std::size_t e = 0; e != N * N; ++e) level_[e] = f_[e];
     }
-    whole_sigma_ = whole_sigma_ + whole_sigma_;
   }
 
   static HWY_NOINLINE void grow(std::vector<Array>& levels, std::size_t size) {
     levels.emplace_back(size);
   }
 
-  /// out = F x, at least in the lanes that are `wanted`.
-  HWY_INLINE void f_times(Mask wanted, const Vector& x, Vector& out) const {
-    if constexpr (N == 0) Full::times(size_, wanted, level_, x, out);
+  /// out = F x.
+  HWY_INLINE void f_times(const Vector& x, Vector& out) const {
+    if constexpr (N == 0) Full::times(size_, level_, x, out);
     for (std::size_t i = 0; i < N; ++i) {
       out[i] = f_[i * N] * x[0];
       for (std::size_t j = 1; j < N; ++j) out[i] = hn::MulAdd(f_[i * N + j], x[j], out[i]);
@@ -233,7 +231,7 @@ class Action {
   /// One doubling of v = V_j. `higher` holds V_(j+1), ... as they were before.
   HWY_INLINE void double_vector(V sigma, Mask active, Vector& v, std::span<const Vector> higher) {
     Vector change = vector(1);
-    f_times(active, v, change);
+    f_times(v, change);
     V weight = P::all(1);
     for (std::size_t m = 0; m < higher.size(); ++m) {
       weight = weight * sigma * P::all(reciprocal[m + 1]);
@@ -270,7 +268,7 @@ class Action {
     Vector change = vector(2);
     for (std::size_t i = 0; i < n(); ++i) x[i] = input(0, i);
     for (int half = 0; half < 2; ++half) {
-      f_times(lanes, x, change);
+      f_times(x, change);
       for (std::size_t i = 0; i < n(); ++i) x[i] = x[i] + change[i];
       products_ = products_ + P::one_if(lanes);
     }
@@ -279,9 +277,8 @@ class Action {
 
   Square b_;
   Square f_;
-  double* level_ = nullptr;  // where the chain keeps F
+  V* level_ = nullptr;  // where the chain keeps F
   V level_scale_;
-  V whole_sigma_;  // at the current level; from 1 on, no fraction of A needs the level
   V products_ = P::all(0);
   PhiChain& chain_;
   const Pattern& pattern_;

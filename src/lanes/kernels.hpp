@@ -104,6 +104,9 @@ struct Kernels {
   /// `registers` must already hold the tape's constants. The outputs must not overlap the inputs.
   void (*run)(const Tape&, Out registers, In t, In inputs, Out outputs);
   void (*run_precise)(const Tape&, PreciseOut registers, PreciseIn t, PreciseIn inputs, PreciseOut outputs);
+  /// One of `functions()` on contiguous values, with the bits of `run`. Unless there is just one value, the
+  /// arrays must have room up to a multiple of 8. `y` is read by functions of one argument too.
+  void (*call)(std::size_t function, In x, In y, Out out);
 
   /// `out` may be one of the terms.
   void (*combine)(std::span<const Term>, Out out);

@@ -6,7 +6,7 @@
 #define HWY_TARGET_INCLUDE "lanes/tape_kernels.cpp"
 #include <hwy/foreach_target.h>
 
-#include "lanes/pack.hpp"
+#include "lanes/elementary.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffbench::HWY_NAMESPACE {
@@ -64,11 +64,7 @@ HWY_INLINE void execute(const Tape& tape, const Instruction& instruction, const 
       for (std::size_t l = 0; l < P::width; ++l)
         result[l] = consult(instruction.op, *tape.lists[instruction.index], x[l]);
       return;
-    default: {
-      // The C library, lane by lane: right on every argument, and the same bits on every back end.
-      const auto function = functions()[instruction.index].plain;
-      for (std::size_t l = 0; l < P::width; ++l) result[l] = function(x[l], banks[instruction.b][l]);
-    }
+    default: return calls()[instruction.index](instruction.index, x, banks[instruction.b], result, P::width);
   }
 }
 
@@ -151,7 +147,12 @@ HWY_FLATTEN void run_precise(const Tape& tape, PreciseOut registers, PreciseIn t
   for (const Instruction& instruction : tape.code) execute_precise<P>(tape, instruction, hi, lo);
 }
 
+void call(std::size_t function, In x, In y, Out out) {
+  calls()[function](function, x.data(), y.data(), out.data(), out.size());
+}
+
 void install_tape(Kernels& k) {
+  k.call = call;
   k.run = k.width == 1 ? run<Single> : run<Wide>;
   k.run_precise = k.width == 1 ? run_precise<Single> : run_precise<Wide>;
 }

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "study/groups.hpp"
 #include "study/ranking.hpp"
 
 namespace stiffbench {
@@ -188,13 +189,14 @@ class CompareStudy final : public ModelStudy {
   Message find_reference() override {
     const Model& model = subject_.model;
     const std::vector<double>& times = subject_.settings.times;
-    return pack(times.empty() ? find_default_reference(model)
-                              : find_span_reference(model, checked_times(model, times)));
+    return pack(joined(model, times.empty() ? find_default_reference(model)
+                                            : find_span_reference(model, checked_times(model, times))));
   }
 
   /// The record is a finding, but for the last unit a timing for each candidate.
   UnitResult compute(Message message) override {
-    const auto task = unpack<CompareTask>(std::move(message));
+    auto task = unpack<CompareTask>(std::move(message));
+    keep_own_part(subject_.model, task.goal.reference);
     if (!backend_) backend_ = make_backend(subject_.model, subject_.settings.backend, false);
     std::vector<Search> searches;
     for (const std::size_t candidate : task.candidates) {

@@ -61,7 +61,8 @@ std::optional<Task> StudyJob::next() {
     return target.tasks_out == 0 || !target.tasks->waits(target.waiting.front());
   });
   // A reference is begun only when the units run low, which bounds the files that are open at once.
-  if (!need_reference_.empty() && (ready == to_fill_.end() || units_waiting_ <= 8 * world_size())) {
+  if (!need_reference_.empty() &&
+      (ready == to_fill_.end() || units_waiting_ <= 8 * world_size() / settings_.ranks_per_pair)) {
     const std::size_t model = need_reference_.front();
     need_reference_.pop_front();
     if (kind_.opening != nullptr) progress_.note(inputs_.models[model].name + ": " + kind_.opening);
@@ -99,7 +100,8 @@ void StudyJob::accept(const TaskId& id, Message result, std::size_t rank, double
   Target& target = targets_[*id.file];
   const Stopwatch clock;
   UnitReply reply = result.empty() ? UnitReply{std::move(own_result_)} : unpack<UnitReply>(std::move(result));
-  target.shares.busy_seconds[rank] += seconds - reply.write_cpu_seconds;
+  for (double& busy : Out(target.shares.busy_seconds).subspan(rank, settings_.ranks_per_pair))
+    busy += seconds - reply.write_cpu_seconds;
   target.shares.write_seconds[rank] += reply.write_seconds;
   --target.tasks_out;
   if (id.unit && save(*id.file, *id.unit, reply, rank)) {
@@ -231,8 +233,8 @@ void StudyJob::start_files(std::size_t model, const Message& reference) {
     if (target.model != model || !target.tasks) continue;
     // A partial file keeps the units that it was begun with.
     FilePlan& plan = target.tasks->plan;
-    plan.journal.workers =
-        ResumableFile::workers_of(target.path, target.header.identity(plan.inputs)).value_or(world_size());
+    plan.journal.workers = ResumableFile::workers_of(target.path, target.header.identity(plan.inputs))
+                               .value_or(world_size() / settings_.ranks_per_pair);
     target.tasks->divide(plan.journal.workers);
     try {
       target.tasks->start(reference);

@@ -57,9 +57,11 @@ def native(pattern, repeats=5, seconds=0.1):
     return {name: sorted(each, key=lambda run: run["seconds"])[len(each) // 2] for name, each in runs.items()}
 
 
-def stiffbench(*arguments, ranks=None):
+def stiffbench(*arguments, ranks=None, core=None):
     """Runs the program, and returns its wall time and the peak memory of its largest process, in bytes."""
     launcher = ["mpirun", "-n", str(ranks)] if ranks else []
+    if core is not None:
+        launcher = ["taskset", "-c", str(core), *launcher, *["--bind-to", "none"] * bool(ranks)]
     command = [sys.executable, "-S", "-c", WATCHER, *launcher, PROGRAM, *map(str, arguments), "--quiet"]
     seconds, kilobytes = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.split()
     return float(seconds), int(kilobytes) * 1024

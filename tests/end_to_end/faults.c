@@ -74,5 +74,6 @@ ssize_t pwrite(int descriptor, const void* data, size_t size, off_t offset) {
 
 int rename(const char* from, const char* to) {
   if (fault_is("disk")) printf("disk: rename file\n");
+  if (fault_is("rename") && strstr(from, ".partial") != NULL) return NEXT(rename)(from, "");
   return NEXT(rename)(from, to);
 }

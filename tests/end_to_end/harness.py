@@ -48,9 +48,20 @@ def run(*arguments, ranks=None, status=0, program=PROGRAM, env=None, **options):
     return done
 
 
-def start(*arguments, ranks=None):
+def start(*arguments, ranks=None, program=PROGRAM):
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen(command(arguments, ranks), env=ENVIRONMENT, **pipes)
+    return subprocess.Popen(command(arguments, ranks, program), env=ENVIRONMENT, **pipes)
+
+
+def rank_ids(process):
+    """The processes that this mpirun started, by rank."""
+    ranks = {}
+    for child in (
+        pid for task in Path(f"/proc/{process.pid}/task").iterdir() for pid in (task / "children").read_text().split()
+    ):
+        variables = dict(item.partition(b"=")[::2] for item in Path(f"/proc/{child}/environ").read_bytes().split(b"\0"))
+        ranks[int(variables[b"OMPI_COMM_WORLD_RANK"])] = int(child)
+    return ranks
 
 
 def messages(done):

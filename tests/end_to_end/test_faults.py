@@ -173,6 +173,14 @@ def test_the_disk_is_synced_before_each_step_that_depends_on_it(faulty):
     assert steps == [*begin, "write file", "sync file", "rename file", "sync folder", "cut file"]
 
 
+def test_chunks_that_were_cut_for_three_ranks_resume_on_one(faulty):
+    study = "run --model vanderpol --points 101 --schemes rodas3 --backend dense".split()
+    assert "cannot give" in faulty("rename", *study, ranks=3, status=1).stderr
+    assert "100 of 100 pairs done" in run(*study).stderr
+    run(*study, "--out", "whole")
+    assert bits(only_file("results")) == bits(only_file("whole"))
+
+
 def test_a_run_waits_for_a_neighbour_that_is_removing_the_lock_file():
     lock = write(Path("results/.stiffbench.lock"), "")
     with lock.open("w") as held:

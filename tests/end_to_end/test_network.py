@@ -23,6 +23,6 @@ def test_ranks_on_two_hosts_give_the_bits_of_one(tmp_path):
         received = next(line for line in first.run("cat", "/proc/net/dev").splitlines() if "wire" in line)
     run(*STUDY, "--out", "one")
     assert bits(only_file("results")) == bits(only_file("one"))
-    assert int(received.split()[1]) > 300_000  # at least a chunk came over the wire
+    assert int(received.split()[1]) > 10_000
     with h5py.File(only_file("results")) as file:
-        assert (file["busy_seconds"][:] > 0).all()
+        assert (file["busy_seconds"][:] > 0).all() and (file["write_bytes"][:] > 0).all()

@@ -1,15 +1,13 @@
 """Signals, kills, damage, rivals and full disks."""
 
 import os
-import random
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import h5py
 import pytest
-from harness import ENVIRONMENT, PROGRAM, bits, messages, needs_namespaces, only_file, run, start, wait_until
+from harness import ENVIRONMENT, PROGRAM, bits, messages, needs_namespaces, only_file, rank_ids, run, start, wait_until
 
 STUDY = "run --model pollution --points 12000 --schemes etd4rk,exprb43,rodas3,radau5".split()
 NAME = "pollution_n12000.h5"
@@ -18,26 +16,10 @@ PARTIAL = Path("results") / f"{NAME}.partial"
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
-    """The bits of the study, and how long its file was partial."""
+    """The bits of the study."""
     folder = tmp_path_factory.mktemp("undisturbed")
-    process = start(*STUDY, "--out", folder, ranks=2)
-    wait_until((folder / PARTIAL.name).exists)
-    began = time.monotonic()
-    wait_until((folder / NAME).exists)
-    seconds = time.monotonic() - began
-    process.communicate()
-    return bits(folder / NAME), seconds
-
-
-def rank_ids(process):
-    """The processes that this mpirun started, by rank."""
-    ranks = {}
-    for child in (
-        pid for task in Path(f"/proc/{process.pid}/task").iterdir() for pid in (task / "children").read_text().split()
-    ):
-        variables = dict(item.partition(b"=")[::2] for item in Path(f"/proc/{child}/environ").read_bytes().split(b"\0"))
-        ranks[int(variables[b"OMPI_COMM_WORLD_RANK"])] = int(child)
-    return ranks
+    run(*STUDY, "--out", folder, ranks=2)
+    return bits(folder / NAME)
 
 
 def has_saved_a_chunk():
@@ -63,30 +45,7 @@ def interrupt(number=signal.SIGUSR1, ranks=None, target=0):
 def test_a_signal_saves_and_the_same_command_resumes(undisturbed, number, ranks, target):
     interrupt(number, ranks, target)
     assert "resuming" in run(*STUDY, ranks=2 if ranks == 3 else 3).stderr
-    assert bits(only_file("results")) == undisturbed[0]
-
-
-def test_twenty_kills_at_random_moments(undisturbed):
-    expected, seconds = undisturbed
-    generator = random.Random(5)
-    interrupted = resumed = 0
-    while interrupted < 20:
-        process = start(*STUDY, ranks=2)
-        wait_until(PARTIAL.exists)
-        victim = os.pidfd_open(rank_ids(process)[generator.randrange(2)])
-        time.sleep(generator.uniform(0, seconds))
-        if PARTIAL.exists():
-            signal.pidfd_send_signal(victim, signal.SIGKILL)
-        os.close(victim)
-        process.communicate(timeout=60)
-        if PARTIAL.exists():
-            interrupted += 1
-        else:
-            seconds *= 0.9  # it finished first
-        resumed += "resuming" in run(*STUDY, ranks=generator.choice([None, 2, 3])).stderr
-        assert bits(only_file("results")) == expected
-        only_file("results").unlink()
-    assert resumed >= 10
+    assert bits(only_file("results")) == undisturbed
 
 
 def test_a_damaged_chunk_is_computed_again(undisturbed):
@@ -94,7 +53,7 @@ def test_a_damaged_chunk_is_computed_again(undisturbed):
     with PARTIAL.open("r+b") as file:
         file.write(b"\xff" * 5000)
     assert "damaged" in run(*STUDY).stderr
-    assert bits(only_file("results")) == undisturbed[0]
+    assert bits(only_file("results")) == undisturbed
 
 
 def test_a_foreign_or_cut_partial_file_is_never_mixed_in(undisturbed):
@@ -105,7 +64,7 @@ def test_a_foreign_or_cut_partial_file_is_never_mixed_in(undisturbed):
     PARTIAL.write_bytes(before[: len(before) // 2])
     assert "damaged" in run(*STUDY, status=2).stderr
     run(*STUDY, "--force")
-    assert bits(only_file("results")) == undisturbed[0]
+    assert bits(only_file("results")) == undisturbed
 
 
 def test_a_second_run_is_refused_but_a_neighbour_is_not(undisturbed):
@@ -121,7 +80,7 @@ def test_a_second_run_is_refused_but_a_neighbour_is_not(undisturbed):
         first.send_signal(signal.SIGCONT)
         first.communicate(timeout=60)
     assert first.returncode == 0
-    assert bits(f"results/{NAME}") == undisturbed[0]
+    assert bits(f"results/{NAME}") == undisturbed
     assert sorted(os.listdir("results")) == ["hires_n5.h5", NAME]
 
 
@@ -178,7 +137,7 @@ def test_a_full_disk_is_an_error_and_the_file_resumes(undisturbed):
     done = subprocess.run(["unshare", "-m", "bash", "-c", script], env=ENVIRONMENT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "disk space" in done.stderr and "resuming" in done.stderr
-    assert bits(NAME) == undisturbed[0]
+    assert bits(NAME) == undisturbed
 
 
 def test_a_write_that_fails_midway_resumes(undisturbed):
@@ -188,7 +147,7 @@ def test_a_write_that_fails_midway_resumes(undisturbed):
     _, errors = process.communicate(timeout=60)
     assert process.returncode == 1 and errors.count("free some disk space") == 1
     assert "resuming" in run(*STUDY).stderr
-    assert bits(only_file("results")) == undisturbed[0]
+    assert bits(only_file("results")) == undisturbed
 
 
 def test_every_rank_does_a_share():

@@ -15,8 +15,9 @@ import scipy.integrate
 import scipy.linalg
 import scipy.sparse.linalg
 from advice import advice, steadiness
+from fields import fields
 from measure import CORES, FINEST, OUT, ROOT, duration, markdown, median_seconds, native, on_cores, stiffbench, times
-from scaling import fields, scaling
+from scaling import scaling
 
 SCHEMES = ("if-euler", "etd1", "etd4rk", "radau5")
 # How far a peer may be from our answer, against the pair's largest state. Their exponentials lose digits on Robertson.

@@ -27,39 +27,42 @@ std::vector<std::string> split_columns(const Entry& entry) {
   return names;
 }
 
+/// It keeps no copy of a whole row, which for a large field would take more memory than a rank's part of a
+/// step.
 class CsvWriter {
  public:
-  CsvWriter(const Model& model, const Kernels& kernels, std::vector<std::string> columns)
-      : model_(model), runner_(model.columns, kernels) {
+  CsvWriter(const Model& model, const Kernels& kernels, const std::vector<std::string>& columns)
+      : model_(model), runner_(model.columns, kernels), values_(columns.size()) {
     const std::vector<std::string> states = model.state_names();
-    if (columns.empty()) {
-      columns = states;
-      for (std::size_t i = 0; i < states.size(); ++i) picked_.push_back(i);
-    }
-    for (std::size_t i = picked_.size(); model.space && i < columns.size(); ++i) {
+    for (std::size_t i = 0; model.space && i < columns.size(); ++i) {
       const auto state = std::ranges::find(states, columns[i]);
       if (state == states.end())
         bad_input("--columns: unknown state '{}' (states are {})", columns[i], join_names(states, 4));
       picked_.push_back(static_cast<std::size_t>(state - states.begin()));
     }
-    values_.resize(columns.size());
     fmt::print("t");
-    for (const std::string& name : columns)
+    for (const std::string& name : columns.empty() ? states : columns)
       fmt::print(",{0}{1}{0}", name.find(',') == std::string::npos ? "" : "\"", name);
     fmt::print("\n");
   }
 
   void row(double t, In y) {
-    if (picked_.empty()) runner_(std::array{model_.clock(t)}, y, values_);
+    if (!values_.empty() && picked_.empty()) runner_(std::array{model_.clock(t)}, y, values_);
     for (std::size_t i = 0; i < picked_.size(); ++i) values_[i] = y[picked_[i]];
-    fmt::print("{:.17g},{:.17g}\n", t, fmt::join(values_, ","));
+    In rest = values_.empty() ? y : values_;
+    fmt::print("{:.17g}", t);
+    for (; rest.size() > numbers_at_once; rest = rest.subspan(numbers_at_once))
+      fmt::print(",{:.17g}", fmt::join(rest.first(numbers_at_once), ","));
+    fmt::print(",{:.17g}\n", fmt::join(rest, ","));
   }
 
  private:
+  static constexpr std::size_t numbers_at_once = 1024;
+
   const Model& model_;
   TapeRunner runner_;
   std::vector<std::size_t> picked_;  // empty if the columns are computed
-  std::vector<double> values_;
+  std::vector<double> values_;       // empty if they are all the states
 };
 
 SpanSetting read_setting(const Entry& options, const Settings& settings, const Model& model) {

@@ -10,6 +10,9 @@ void prepare_groups(Settings& settings);
 /// Refuses a model or scheme that the groups cannot take.
 void check_groups_run(const Settings& settings, const Model& model, std::span<const Scheme> schemes);
 
+/// Leaves what `run` needs of a model on rank 0 to describe its files, and frees the mesh and the pattern.
+void keep_outline(Model& model);
+
 /// Calls `visit` on each of the members that go by state.
 template <class Visit>
 void for_states_of(Scales& scales, Visit visit) {

@@ -9,6 +9,19 @@
 #include "support/runtime.hpp"
 
 namespace stiffbench {
+namespace {
+
+/// The trial is on one rank, whose default solvers read other options than a group's.
+PetscOptions with_defaults_of_groups(PetscOptions options) {
+  for (const std::string prefix : {"", reference_prefix}) {
+    const auto [type, by_default] = options.try_emplace("-" + prefix + "pc_type", "asm");
+    if (by_default) options.try_emplace("-" + prefix + "sub_pc_type", "lu");
+    if (type->second == "lu") options.try_emplace("-" + prefix + "pc_factor_mat_solver_type", "mumps");
+  }
+  return options;
+}
+
+}  // namespace
 
 void check_petsc_options(bool solvers_in_use, const Settings& settings) {
   const PetscOptions given = parse_solver_options(fmt::format("{}", fmt::join(given_petsc_arguments(), " ")));
@@ -16,12 +29,7 @@ void check_petsc_options(bool solvers_in_use, const Settings& settings) {
   PetscOptions options = solver_options_in_force();
   if (options.empty()) return;
   const std::set<std::string> unread_at_start = unread_option_names();
-  PetscOptions tried = options;
-  for (const std::string prefix : {"", reference_prefix}) {
-    // The trial is on one rank, whose default solver reads other options than a group's.
-    if (settings.ranks_per_pair > 1 && tried.try_emplace("-" + prefix + "pc_type", "asm").second)
-      tried.try_emplace("-" + prefix + "sub_pc_type", "lu");
-  }
+  const PetscOptions tried = settings.ranks_per_pair > 1 ? with_defaults_of_groups(options) : options;
   for (const std::string& name : unread_in_trial(format_options(tried), {"", reference_prefix})) {
     if (!unread_at_start.contains(name)) continue;
     const std::string news = fmt::format(

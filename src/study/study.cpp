@@ -1,6 +1,9 @@
 #include "study/study.hpp"
 
+#include <algorithm>
+
 #include "model/function_model.hpp"
+#include "study/groups.hpp"
 #include "study/option_check.hpp"
 #include "study/study_job.hpp"
 #include "support/runtime.hpp"
@@ -91,6 +94,8 @@ std::vector<std::filesystem::path> run_study(const StudyKind& kind, const std::f
     Settings& chosen = inputs->setup.settings;
     check_petsc_options(chosen.petsc_options.has_value(), chosen);
     if (chosen.petsc_options) chosen.petsc_options = solver_options_in_force();
+    if (chosen.ranks_per_pair > 1 && kind.scope == for_run)
+      std::ranges::for_each(inputs->models, keep_outline);
     job = std::make_unique<StudyJob>(kind, *inputs);
     setup = pack(inputs->setup);
   });

@@ -16,7 +16,7 @@ namespace stiffbench {
 namespace {
 
 /// Ranks that fail for one reason do so at one call, and so within moments of each other.
-constexpr double seconds_for_all_to_fail = 10;
+constexpr double seconds_for_all_to_fail = 5;
 
 const Group lone_rank;
 const Group* group_at_work = &lone_rank;

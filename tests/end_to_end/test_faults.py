@@ -53,9 +53,10 @@ def faulty(tmp_path_factory):
     library = tmp_path_factory.mktemp("faults") / "faults.so"
     subprocess.run(["mpicc", "-shared", "-fPIC", HERE / "faults.c", "-o", library, "-ldl"], check=True)
 
-    def launch(fault, *arguments, ranks=None, status=0):
+    def launch(fault, *arguments, ranks=None, status=0, sound_ranks=0):
         words = command([f"LD_PRELOAD={library}", f"FAULT={fault}", PROGRAM, *arguments], ranks, "env")
-        return bounded(*words, status=status)
+        sound = [":", "-n", sound_ranks, *command(arguments)] if sound_ranks else []
+        return bounded(*words, *sound, status=status)
 
     return launch
 
@@ -108,6 +109,12 @@ def test_a_tiny_pivot_is_passed_over_or_reported(faulty):
 def test_a_factorisation_without_memory_is_an_error_and_not_a_result(faulty):
     (message,) = messages(faulty("memory", *SPARSE, status=1))
     assert "out of memory" in message and not list(Path("results").glob("*.h5"))
+
+
+def test_an_error_on_one_rank_of_a_group_ends_the_job(faulty):
+    words = "run --model parabolic --cells 4 --points 2 --ranks-per-pair 2".split()
+    (message,) = messages(faulty("memory", *words, ranks=1, sound_ranks=1, status=1))
+    assert "on rank 0" in message and "out of memory" in message
 
 
 @pytest.mark.parametrize("words", [SMALL, ["compare", "hires", "--backend", "krylov"], ["solve", "--model", "hires"]])

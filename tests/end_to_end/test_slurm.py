@@ -7,7 +7,19 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from harness import AS_ROOT, ROOT, bits, needs_namespaces, only_file, run, scalar_model, wait_until, write
+from harness import (
+    AS_ROOT,
+    ROOT,
+    attribute,
+    bits,
+    dataset,
+    needs_namespaces,
+    only_file,
+    run,
+    scalar_model,
+    wait_until,
+    write,
+)
 from namespaces import host
 
 pytestmark = needs_namespaces
@@ -52,6 +64,7 @@ class Cluster:
                 "OMPI_MCA_pml": "ob1",
                 "OMPI_MCA_btl": "self,vader",
                 "OMPI_MCA_hwloc_base_binding_policy": "none",
+                "OMPI_MCA_mpi_yield_when_idle": "1",
             }
         )
 
@@ -132,6 +145,16 @@ def test_the_pde_job(cluster):
     (job,) = cluster.submit("--ntasks=2", JOBS / "pde.sbatch", "--cells", 11, "--points", 3, "--schemes", "etd1,rodas3")
     cluster.finish(job)
     assert len(os.listdir("results/pde")) == 5
+
+
+def test_the_pde_job_on_a_group(cluster):
+    options = "--model parabolic --span 0,0.01 --cells 5 --points 2 --schemes etd1,rodas3".split()
+    (job,) = cluster.submit("--ntasks=2", JOBS / "pde.sbatch", *options, "--ranks-per-pair", 2)
+    cluster.finish(job)
+    run("run", *options, "--out", "one")
+    group, one = only_file("results/pde"), only_file("one")
+    assert attribute(group, "ranks_per_pair") == 2
+    assert dataset(group, "y") == pytest.approx(dataset(one, "y"), rel=0, abs=1e-12)
 
 
 def test_a_job_without_the_environment_and_its_report_go_to_the_partition_given(cluster, tmp_path):

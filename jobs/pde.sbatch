@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # The study of pde.toml. Further options of `run` may follow:
 #   jobs/submit.sh --report results/pde jobs/pde.sbatch --cells 100
+#   jobs/submit.sh --ntasks=64 jobs/pde.sbatch --cells 1000 --ranks-per-pair 16
 #SBATCH --job-name=stiffbench-pde
 #SBATCH --time=02:00:00
 #SBATCH --ntasks=4

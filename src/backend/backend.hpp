@@ -72,6 +72,15 @@ class PhiFunctions {
   virtual void report(std::span<Status> /*status*/) const {}
 };
 
+/// What the sparse linear systems are for, which decides where they are solved by iteration.
+enum class SolverRole {
+  schemes,
+  /// Adaptive runs of Radau IIA, one at a time.
+  reference,
+  /// The same for states of such different sizes that no one norm serves. It never iterates.
+  delicate_reference
+};
+
 struct BackendOptions {
   enum class Kind { automatic, simd, dense, krylov };
   enum class Krylov { automatic, mfn, shift_invert };
@@ -82,6 +91,7 @@ struct BackendOptions {
   InstructionSet set = chosen_instruction_set();
   /// Of the PETSc options that its linear solvers obey.
   std::string petsc_prefix = {};
+  SolverRole role = SolverRole::schemes;
 };
 
 // In the order of the enumerations.

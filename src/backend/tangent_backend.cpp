@@ -83,6 +83,10 @@ class TangentSystem final : public LinearSystem {
 struct TangentCore {
   TangentCore(const Model& system, BackendOptions chosen, bool batched)
       : blocks(system), own(model_of_pattern(system.name, blocks.pattern(0))), options(std::move(chosen)) {
+    // Multigrid needs the grid and the fields.
+    own.space = system.space;
+    own.variables = system.variables;
+    own.variables.resize(system.variables.size() / blocks.count());
     options.kind = choose_backend(own, options);
     inner = make_backend(own, options, batched);
   }

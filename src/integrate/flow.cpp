@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "integrate/integrator.hpp"
 #include "integrate/pilot.hpp"
@@ -13,6 +14,10 @@ namespace {
 
 constexpr double tight_rtol = 1e-10;
 constexpr double loose_rtol = 1e-8;
+/// The loose run's steps are this much longer, as the estimate goes with the sixth power of the step.
+constexpr double loose_stride = 2.15;
+/// The tight run's steps are at least this much shorter, or both runs could make the same error.
+constexpr double least_refinement = 1.5;
 
 bool is_tiny(const Model& model) {
   return model.group().alone() && model.size() <= largest_precise_model;
@@ -40,14 +45,19 @@ class DoubleFlow final : public Flow {
     Array rough;
     Limits limits{.steps = most_steps};
     if (wants_error) {
-      Integrator check = integrator(loose_rtol * looseness_, state, limits);
-      if (check.advance(end) != Outcome::reached) return void(state.error[0] = infinity);
+      Integrator check = integrator(loose_rtol * looseness_, state, limits, loose_stride * state.step);
+      double longest = 0;
+      const Outcome outcome = check.advance(end, [&, before = start]() mutable {
+        longest = std::max(longest, model.ahead(std::exchange(before, check.time()), check.time()));
+      });
+      if (outcome != Outcome::reached) return void(state.error[0] = infinity);
       rough.assign(check.state().begin(), check.state().end());
-      limits.longest_step = model.ahead(start, end) / 2;
+      limits.longest_step = std::min(model.ahead(start, end) / 2, longest / least_refinement);
     }
-    Integrator fine = integrator(tight_rtol * looseness_, state, limits);
+    Integrator fine = integrator(tight_rtol * looseness_, state, limits, state.step);
     const std::function<void()> keep = [&] {
       state.t.set(0, fine.time());
+      state.step = fine.next_step();
       std::ranges::copy(fine.state(), state.y.hi.begin());
       if (on_step) on_step();
     };
@@ -63,7 +73,7 @@ class DoubleFlow final : public Flow {
 
  private:
   /// Made anew for each advance: two sets of factors at once could fill the memory.
-  Integrator integrator(double rtol, const FlowState& state, const Limits& limits) {
+  Integrator integrator(double rtol, const FlowState& state, const Limits& limits, double step) {
     const Model& model = backend_->model();
     const double size = std::max(negligible_size(model), 1e-2 * largest_moving(model, state.y.hi));
     Tolerances tolerances{rtol, rtol * size};
@@ -73,8 +83,10 @@ class DoubleFlow final : public Flow {
     result.restart(state.t.get(0), state.y.hi, limits);
     // Past the initial transient most advances take a step or two, and creeping up to that would cost
     // factorisations.
-    if (state.t.hi[0] != backend_->model().span[0])
-      result.propose(std::abs((state.end.get(0) - state.t.get(0)).hi));
+    if (state.t.hi[0] == model.span[0]) return result;
+    const double distance = model.ahead(state.t.get(0), state.end.get(0));
+    const double longest = std::min(step > 0 ? step : distance, limits.longest_step);
+    result.propose(distance / std::ceil(0.99 * distance / longest));
     return result;
   }
 
@@ -90,9 +102,14 @@ bool has_precise_flow(const Model& model) {
 }
 
 std::unique_ptr<Backend> make_reference_backend(const Model& model, bool batched) {
-  BackendOptions options{.petsc_prefix = reference_prefix};
-  options.kind = is_tiny(model) ? BackendOptions::Kind::simd : BackendOptions::Kind::krylov;
-  return make_backend(model, options, batched);
+  if (is_tiny(model)) return make_backend(model, {.kind = BackendOptions::Kind::simd}, batched);
+  // Iterative solves tell the sizes of fields apart, but not those of single states.
+  const bool delicate = !model.space && (has_pilot_runs(model) || !delicate_sizes(model).empty());
+  return make_backend(model,
+                      {.kind = BackendOptions::Kind::krylov,
+                       .petsc_prefix = reference_prefix,
+                       .role = delicate ? SolverRole::delicate_reference : SolverRole::reference},
+                      batched);
 }
 
 std::unique_ptr<Flow> make_flow(const Model& model, bool batched, double looseness) {

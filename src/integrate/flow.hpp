@@ -15,6 +15,8 @@ struct FlowState {
   /// The estimated error that the last `advance` added, in the largest component. Infinite if it failed; such
   /// a lane stays where it stopped.
   Array error;
+  /// The length of the next step, as a flow with one lane has left it, or 0. It only saves work.
+  double step = 0;
 
   FlowState(std::size_t n, std::size_t width) : t(width), end(width), y(n * width), error(width) {}
 };

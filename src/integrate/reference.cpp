@@ -16,6 +16,7 @@ constexpr std::uint64_t most_trace_steps = 20'000'000;
 void place(FlowState& state, std::size_t lane, const Checkpoint& checkpoint) {
   const std::size_t width = state.error.size();
   state.t.set(lane, checkpoint.t);
+  state.step = checkpoint.step;
   for (std::size_t i = 0; i < checkpoint.hi.size(); ++i) {
     state.y.set(i * width + lane, {checkpoint.hi[i], checkpoint.lo.empty() ? 0 : checkpoint.lo[i]});
   }
@@ -172,11 +173,15 @@ Trajectory trace_solution(const Model& model) {
                     {state.y.hi.begin(), state.y.hi.end()},
                     {},
                     {branches.begin(), branches.end()},
-                    kind});
+                    kind,
+                    state.step});
     if (has_precise_flow(model)) kept.back().lo.assign(state.y.lo.begin(), state.y.lo.end());
   };
   const std::size_t each = model.whole_size() + model.switches.size() + 16;
-  const std::size_t capacity = std::max<std::size_t>(8, most_checkpoint_doubles / each);
+  // Each step from a checkpoint to a pair is taken twice, so a large model may use more memory for a few
+  // dozen.
+  const std::size_t capacity = std::max(std::clamp<std::size_t>(8 * most_checkpoint_doubles / each, 8, 32),
+                                        most_checkpoint_doubles / each);
   std::uint64_t stride = 1;
   std::size_t breaks = 0;
   keep(Break::none);

@@ -13,6 +13,8 @@ struct Checkpoint {
   std::vector<double> branches = {};
   /// The state is that after the break.
   Break kind = Break::none;
+  /// As in `FlowState`.
+  double step = 0;
 };
 
 /// States along the true solution, from one pass over the span. They do not depend on any grid.

@@ -44,8 +44,9 @@ std::size_t SpanReference::trusted_times(double accuracy) const {
 
 SpanReference find_span_reference(const Model& model, std::vector<double> times) {
   const WorkClock clock;
-  // Radau5 finds out much sooner than the reference if there is no solution to follow, and says why.
-  if (model.grid.kind == GridSettings::Kind::adaptive) (void)radau_steps(model);
+  // Radau5 finds out much sooner than the reference if there is no solution to follow, and says why. On a
+  // large model it would cost as much as a pass.
+  if (model.grid.kind == GridSettings::Kind::adaptive && has_pilot_runs(model)) (void)radau_steps(model);
   const std::size_t n = model.size();
   StateSizes tight = follow(model, times, 1);
   const StateSizes loose = follow(model, times, second_pass_looseness);

@@ -7,7 +7,7 @@
 
 namespace stiffbench {
 
-Arnoldi::Arnoldi(const Group& group, std::size_t size, std::size_t most_steps)
+Arnoldi::Arnoldi(const Group& group, std::size_t size, std::size_t most_steps, const char* options_prefix)
     : group_(group),
       whole_size_(static_cast<std::size_t>(group.sum(static_cast<double>(size)))),
       view_(group, size),
@@ -16,6 +16,7 @@ Arnoldi::Arnoldi(const Group& group, std::size_t size, std::size_t most_steps)
       next_(size) {
   CHECK_PETSC(BVCreate(communicator_of(group), basis_.out()));
   CHECK_PETSC(BVSetSizes(basis_, petsc_int(size), petsc_int(whole_size_), petsc_int(hessenberg_.rows())));
+  CHECK_PETSC(BVSetOptionsPrefix(basis_, options_prefix));
   CHECK_PETSC(BVSetFromOptions(basis_));
   CHECK_PETSC(BVSetOrthogonalization(basis_, BV_ORTHOG_CGS, BV_ORTHOG_REFINE_IFNEEDED, PETSC_DEFAULT,
                                      BV_ORTHOG_BLOCK_GS));

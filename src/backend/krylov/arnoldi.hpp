@@ -15,7 +15,7 @@ class Arnoldi {
   using Operator = std::function<void(In x, Out out)>;
 
   /// `size` is that of this rank's part of a vector.
-  Arnoldi(const Group& group, std::size_t size, std::size_t most_steps);
+  Arnoldi(const Group& group, std::size_t size, std::size_t most_steps, const char* options_prefix = nullptr);
 
   /// Returns the length of x, which must be finite and not zero.
   double start(In x);

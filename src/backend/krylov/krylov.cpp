@@ -6,6 +6,7 @@
 
 #include "backend/krylov/mfn_action.hpp"
 #include "backend/krylov/shift_invert.hpp"
+#include "backend/krylov/solver_choice.hpp"
 #include "support/runtime.hpp"
 
 namespace stiffbench {
@@ -20,6 +21,9 @@ constexpr double growing_rate = 30;  // shift-and-invert would take faster growt
 /// The norm that MFN can cross in one piece if the modes decay, and if they oscillate.
 constexpr std::array mfn_reach{3000.0, 40.0};
 constexpr double most_pieces = 300;
+// Typical of shift-and-invert, and of a Rosenbrock scheme.
+constexpr double solves_per_action = 20;
+constexpr double solves_per_step = 6;
 
 /// The norm of gZ up to which MFN is cheaper than a factorisation, as measured on the Brusselator.
 double mfn_crossover(std::size_t n) {
@@ -28,8 +32,10 @@ double mfn_crossover(std::size_t n) {
 
 class KrylovPhi final : public PhiFunctions {
  public:
-  KrylovPhi(const Pattern& pattern, std::vector<PhiArgument> arguments, const BackendOptions& options)
+  KrylovPhi(const Pattern& pattern, std::vector<PhiArgument> arguments, const BackendOptions& options,
+            const SolverChoice& solvers)
       : arguments_(std::move(arguments)),
+        solvers_(solvers),
         options_(options),
         floor_(std::max(options.krylov_tolerance, rounding_allowance)),
         z_(pattern),
@@ -119,10 +125,14 @@ class KrylovPhi final : public PhiFunctions {
     auto& action = direction(problem.g).shift_invert;
     if (!action) {
       double farthest = problem.g;
-      for (const PhiArgument& argument : arguments_)
+      double solves = 0;
+      for (const PhiArgument& argument : arguments_) {
         farthest = argument.g / farthest > 1 ? argument.g : farthest;
+        solves += argument.lasting ? infinity : solves_per_action * static_cast<double>(argument.actions);
+      }
       action =
-          std::make_unique<ShiftInvertAction>(z_, shift_factor * farthest, options_.krylov_tolerance, floor_);
+          std::make_unique<ShiftInvertAction>(z_, solvers_.make_system(Matrix::identity(1), solves),
+                                              shift_factor * farthest, options_.krylov_tolerance, floor_);
     }
     const double scale = problem.w.size() > 1 ? action->estimate_scale(problem, costs) : 0;
     return checked(problem, scale, [&] { return action->solve(problem, x_, costs); });
@@ -181,6 +191,7 @@ class KrylovPhi final : public PhiFunctions {
   }
 
   std::vector<PhiArgument> arguments_;
+  const SolverChoice& solvers_;
   BackendOptions options_;
   double floor_;
   StepMatrix z_;
@@ -193,22 +204,27 @@ class KrylovPhi final : public PhiFunctions {
 class KrylovBackend final : public Backend {
  public:
   KrylovBackend(const Model& model, const BackendOptions& options)
-      : Backend(model, kernels_for(options.set, 1)), options_(options) {
+      : Backend(model, kernels_for(options.set, 1)), options_(options), solvers_(model, options) {
     require_petsc();
   }
 
   std::unique_ptr<LinearSystem> make_system(const Matrix& c) override {
-    return std::make_unique<KspSystem>(model().pattern, c, options_.petsc_prefix);
+    return solvers_.make_system(c, solves_per_step);
+  }
+
+  std::unique_ptr<LinearSystem> make_newton_system(std::complex<double> shift) override {
+    return solvers_.make_newton_system(shift);
   }
 
   std::unique_ptr<PhiFunctions> make_phi(std::vector<PhiArgument> arguments) override {
-    return std::make_unique<KrylovPhi>(model().pattern, std::move(arguments), options_);
+    return std::make_unique<KrylovPhi>(model().pattern, std::move(arguments), options_, solvers_);
   }
 
   [[nodiscard]] bool allows_full_matrices() const override { return false; }
 
  private:
   BackendOptions options_;
+  SolverChoice solvers_;
 };
 
 }  // namespace

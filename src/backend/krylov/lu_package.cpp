@@ -24,6 +24,38 @@ std::string best_lu_package(Mat matrix) {
 
 }  // namespace
 
+std::size_t widest_front(const Pattern& pattern) {
+  std::vector<bool> seen(pattern.size());
+  std::size_t widest = 0;
+  for (std::uint32_t start = 0; start < pattern.size(); ++start) {
+    if (seen[start]) continue;
+    seen[start] = true;
+    for (std::vector<std::uint32_t> front{start}, next; !front.empty(); front.swap(next), next.clear()) {
+      widest = std::max(widest, front.size());
+      for (const std::uint32_t row : front) {
+        for (std::size_t k = pattern.row_start[row]; k < pattern.row_start[row + 1]; ++k) {
+          const std::uint32_t column = pattern.column[k];
+          if (column >= seen.size() || seen[column]) continue;
+          seen[column] = true;
+          next.push_back(column);
+        }
+      }
+    }
+  }
+  return static_cast<std::size_t>(pattern.group().max(static_cast<double>(widest)));
+}
+
+void use_mumps([[maybe_unused]] PC pc) {
+#ifdef PETSC_HAVE_MUMPS
+  Mat factors = nullptr;  // owned by the PC
+  CHECK_PETSC(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+  CHECK_PETSC(PCFactorSetUpMatSolverType(pc));
+  CHECK_PETSC(PCFactorGetMatrix(pc, &factors));
+  // Order by approximate minimum fill. The default may be SCOTCH, whose result depends on its earlier calls.
+  CHECK_PETSC(MatMumpsSetIcntl(factors, 7, 2));
+#endif
+}
+
 void use_lu(PC pc, Mat matrix) {
   CHECK_PETSC(PCSetType(pc, PCLU));
   CHECK_PETSC(PCFactorSetMatSolverType(pc, best_lu_package(matrix).c_str()));

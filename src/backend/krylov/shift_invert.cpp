@@ -22,13 +22,14 @@ double distance(std::vector<double> a, const std::vector<double>& b) {
 
 }  // namespace
 
-ShiftInvertAction::ShiftInvertAction(StepMatrix& z, double shift, double tolerance, double floor)
+ShiftInvertAction::ShiftInvertAction(StepMatrix& z, std::unique_ptr<LinearSystem> system, double shift,
+                                     double tolerance, double floor)
     : z_(z),
       group_(z.group()),
       shift_(shift),
       tolerance_(tolerance),
       floor_(floor),
-      system_(z.pattern(), Matrix::identity(1)),
+      system_(std::move(system)),
       arnoldi_(group_, Augmented::size_for(z.size()), most_vectors),
       right_side_(z.size()),
       residual_(z.size()) {}
@@ -37,12 +38,12 @@ ShiftInvertAction::ShiftInvertAction(StepMatrix& z, double shift, double toleran
 /// refinement with an extended residual recovers them.
 void ShiftInvertAction::solve_shifted(Out v, Costs& costs) {
   if (!std::exchange(factored_, true)) {
-    system_.factor({&shift_, 1}, z_.values());
+    system_->factor({&shift_, 1}, z_.values());
     ++costs.factorizations;
   }
   ++costs.matvecs;
   std::ranges::copy(v, right_side_.begin());
-  system_.solve(v);
+  system_->solve(v);
   if (epsilon * std::abs(shift_) * z_.norm() < tolerance_) return;
   const Pattern& pattern = z_.pattern();
   for (int i = 0; i < most_refinements; ++i) {
@@ -54,7 +55,7 @@ void ShiftInvertAction::solve_shifted(Out v, Costs& costs) {
       }
       residual_[row] = static_cast<double>(shift_ * product + right_side_[row] - v[row]);
     }
-    system_.solve(residual_);
+    system_->solve(residual_);
     for (std::size_t row = 0; row < v.size(); ++row) v[row] += residual_[row];
     // The first correction also measures how much each one shrinks the error.
     const double allowed = (i == 0 ? std::sqrt(tolerance_) / 10 : floor_ / 10) * two_norm(group_, v);

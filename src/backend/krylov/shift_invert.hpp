@@ -1,8 +1,8 @@
 #pragma once
 
+#include "backend/backend.hpp"
 #include "backend/krylov/arnoldi.hpp"
 #include "backend/krylov/augmented.hpp"
-#include "backend/krylov/sparse_system.hpp"
 
 namespace stiffbench {
 
@@ -10,8 +10,9 @@ namespace stiffbench {
 /// number of steps does not grow with the norm. One factorisation serves all actions of a step.
 class ShiftInvertAction {
  public:
-  /// `floor` is the error that rounding may add where it exceeds the tolerance.
-  ShiftInvertAction(StepMatrix& z, double shift, double tolerance, double floor);
+  /// `system` is for c = 1. `floor` is the error that rounding may add where it exceeds the tolerance.
+  ShiftInvertAction(StepMatrix& z, std::unique_ptr<LinearSystem> system, double shift, double tolerance,
+                    double floor);
 
   /// Z has changed.
   void reset() { factored_ = false; }
@@ -32,7 +33,7 @@ class ShiftInvertAction {
   double shift_;
   double tolerance_;
   double floor_;
-  KspSystem system_;
+  std::unique_ptr<LinearSystem> system_;
   Arnoldi arnoldi_;
   Array right_side_;
   Array residual_;

@@ -18,6 +18,7 @@ namespace stiffbench {
 namespace {
 
 constexpr double iterative_tolerance = 1e-13;
+constexpr std::size_t always_fits_umfpack = 20'000;
 
 /// The backward error that a solve may have. Threshold pivoting trades some digits for sparsity.
 constexpr double backward_error_limit = 1e-10;
@@ -76,6 +77,11 @@ void KspSystem::configure() {
   CHECK_PETSC(KSPSetTolerances(ksp_, iterative_tolerance, 0, PETSC_DEFAULT, PETSC_DEFAULT));
   CHECK_PETSC(KSPGetPC(ksp_, &pc));
   schwarz ? use_schwarz(ksp_, pattern_, c_.rows()) : use_lu(pc, matrix_);
+  PetscBool package_given = PETSC_FALSE;
+  CHECK_PETSC(PetscOptionsHasName(nullptr, prefix, "-pc_factor_mat_solver_type", &package_given));
+  if (lu && group_.alone() && package_given == PETSC_FALSE && right_side_.size() > always_fits_umfpack &&
+      c_.rows() * widest_front(pattern_) > widest_for_umfpack)
+    use_mumps(pc);
   CHECK_PETSC(KSPSetFromOptions(ksp_));
 
   KSPType method = nullptr;

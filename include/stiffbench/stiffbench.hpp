@@ -56,6 +56,9 @@ struct Study {
   bool quiet = false;
   /// Recorded in the files.
   std::string command;
+
+  std::vector<std::string> gradient;
+  std::string gradient_l = "through";
 };
 
 /// Runs a study on all ranks of MPI_COMM_WORLD, each of which must call this. Returns the result files, and

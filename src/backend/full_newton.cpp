@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "backend/stage_system.hpp"
+#include "model/tangent.hpp"
 #include "support/polling.hpp"
 
 namespace stiffbench {
@@ -28,29 +29,36 @@ FullNewton::FullNewton(Backend& backend, Matrix a, std::vector<double> c)
       known_(u_.size()),
       jacobians_(c_.size() * backend.jacobian_size()) {}
 
-bool FullNewton::iterate(const Problem& problem, double fraction, int setbacks, Out z, Costs& costs) {
+void FullNewton::correct(const Problem& problem, double h, bool with_derivatives, Out z, Costs& costs) {
   const Kernels& kernels = backend_.kernels();
+  const Tangent* tangent = tangent_of(backend_.model());
   const std::size_t n = problem.y.size();
-  const std::array h{fraction * problem.h};
+  for (std::size_t s = 0; s < c_.size(); ++s) {
+    const std::array t{problem.t + c_[s] * h};
+    evaluator_->rhs(t, block(u_, s, n), block(f_, s, n));
+    evaluator_->jacobian(t, block(u_, s, n), block(jacobians_, s, backend_.jacobian_size()));
+  }
+  kernels.zero_if_not_finite(jacobians_);
+  system_->factor({&h, 1}, jacobians_);
+  kernels.residual(matrices_, {&h, 1}, f_, z, known_, x_);
+  system_->solve(x_);
+  for (std::size_t i = 0; tangent != nullptr && !with_derivatives && i < x_.size(); ++i) {
+    if (tangent->block_at(i) != 0) x_[i] = 0;
+  }
+  kernels.correct(matrices_, x_, problem.y, std::array{1.0}, std::array{1e-300}, z, u_, correction_);
+  agree_on(correction_, backend_.model().group());
+  costs += {.rhs_evals = c_.size(), .factorizations = 1, .newton_iterations = 1, .jacobians = c_.size()};
+}
+
+bool FullNewton::iterate(const Problem& problem, double fraction, int setbacks, Out z, Costs& costs) {
+  const std::size_t n = problem.y.size();
   for (std::size_t i = 0; i < z.size(); ++i) {
     u_[i] = problem.y[i % n] + z[i];
     known_[i] = problem.known.empty() ? 0 : fraction * problem.known[i];
   }
   double before = infinity;
   for (int iteration = 0; iteration < most_iterations; ++iteration) {
-    for (std::size_t s = 0; s < c_.size(); ++s) {
-      const std::array t{problem.t + c_[s] * h[0]};
-      evaluator_->rhs(t, block(u_, s, n), block(f_, s, n));
-      evaluator_->jacobian(t, block(u_, s, n), block(jacobians_, s, backend_.jacobian_size()));
-    }
-    kernels.zero_if_not_finite(jacobians_);
-    system_->factor(h, jacobians_);
-    kernels.residual(matrices_, h, f_, z, known_, x_);
-    system_->solve(x_);
-    kernels.correct(matrices_, x_, problem.y, std::array{1.0}, std::array{1e-300}, z, u_, correction_);
-    agree_on(correction_, backend_.model().group());
-    costs += {.rhs_evals = c_.size(), .factorizations = 1, .newton_iterations = 1, .jacobians = c_.size()};
-
+    correct(problem, fraction * problem.h, false, z, costs);
     const double change = correction_.absolute[0];
     if (!std::isfinite(change)) return false;
     if (correction_.relative[0] <= epsilon) return true;
@@ -64,6 +72,15 @@ bool FullNewton::iterate(const Problem& problem, double fraction, int setbacks, 
 
 bool FullNewton::solve(double t, double h, In y, In known, Out z, Costs& costs) {
   const Problem problem{t, h, y, known};
+  if (!find_root(problem, z, costs)) return false;
+  // The derivatives in a tangent system have no say in which root is found. At the root their equations are
+  // linear, so one step solves them and a second refines that.
+  for (int step = 0; tangent_of(backend_.model()) != nullptr && step < 2; ++step)
+    correct(problem, h, true, z, costs);
+  return true;
+}
+
+bool FullNewton::find_root(const Problem& problem, Out z, Costs& costs) {
   Array reached(z.size());
   double done = 0;
   double stride = 1;

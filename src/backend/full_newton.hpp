@@ -22,6 +22,9 @@ class FullNewton {
     In known;
   };
 
+  bool find_root(const Problem& problem, Out z, Costs& costs);
+  /// One Newton step.
+  void correct(const Problem& problem, double h, bool with_derivatives, Out z, Costs& costs);
   /// Newton from z on the problem with h and `known` scaled by `fraction`. The correction may grow `setbacks`
   /// times.
   bool iterate(const Problem& problem, double fraction, int setbacks, Out z, Costs& costs);

@@ -3,23 +3,89 @@
 #include <algorithm>
 #include <cmath>
 
+#include "backend/simd/simd_phi.hpp"
+
 namespace stiffbench {
 namespace {
 
 using PhiInputs = std::array<const double*, highest_phi + 1>;
 
-/// [L 0; K L].
-Pattern pair_pattern(const Pattern& l, const Pattern& k) {
-  Pattern pair = l;
-  const auto n = static_cast<std::uint32_t>(l.size());
-  for (std::size_t i = 0; i < n; ++i) {
-    for (std::size_t at = k.row_start[i]; at < k.row_start[i + 1]; ++at) pair.column.push_back(k.column[at]);
+/// Adds the rows [K 0 ... 0 L] of one more block.
+Pattern with_block(Pattern whole, const Pattern& l, const Pattern& k) {
+  const auto first = static_cast<std::uint32_t>(whole.size());
+  for (std::size_t i = 0; i < l.size(); ++i) {
+    for (std::size_t at = k.row_start[i]; at < k.row_start[i + 1]; ++at) whole.column.push_back(k.column[at]);
     for (std::size_t at = l.row_start[i]; at < l.row_start[i + 1]; ++at)
-      pair.column.push_back(n + l.column[at]);
-    pair.end_row();
+      whole.column.push_back(first + l.column[at]);
+    whole.end_row();
   }
-  return pair;
+  return whole;
 }
+
+/// Writes the values of those rows, and returns their end.
+double* write_block(const Pattern& l_pattern, In l, const Pattern& k_pattern, In k, std::size_t width,
+                    double* to) {
+  for (std::size_t i = 0; i < l_pattern.size(); ++i) {
+    to = std::copy(k.data() + k_pattern.row_start[i] * width, k.data() + k_pattern.row_start[i + 1] * width,
+                   to);
+    to = std::copy(l.data() + l_pattern.row_start[i] * width, l.data() + l_pattern.row_start[i + 1] * width,
+                   to);
+  }
+  return to;
+}
+
+/// All directions at once, in the kernel for block-triangular matrices. That wants each block in one piece,
+/// which the cells of a [space] model are not.
+class TriangularPhi final : public PhiFunctions {
+ public:
+  TriangularPhi(const Backend& inner, const TangentBlocks& blocks, const std::vector<PhiArgument>& arguments)
+      : blocks_(blocks), width_(inner.width()), size_(inner.vector_size()), pattern_(blocks.pattern(0)) {
+    for (std::size_t b = 1; b < blocks.count(); ++b)
+      pattern_ = with_block(std::move(pattern_), blocks.pattern(0), blocks.pattern(b));
+    phi_ = make_simd_tangent_phi(inner, pattern_, arguments);
+  }
+
+  void prepare(In h, In jacobian) override {
+    if (blocks_.contiguous()) return phi_->prepare(h, jacobian);
+    l_.resize(blocks_.pattern(0).nonzeros() * width_);
+    k_.resize(l_.size());
+    values_.resize(pattern_.nonzeros() * width_);
+    blocks_.values(0, width_, jacobian, l_);
+    double* to = std::ranges::copy(l_, values_.data()).out;
+    for (std::size_t b = 1; b < blocks_.count(); ++b) {
+      blocks_.values(b, width_, jacobian, k_);
+      to = write_block(blocks_.pattern(0), l_, blocks_.pattern(b), k_, width_, to);
+    }
+    phi_->prepare(h, values_);
+  }
+
+  void apply(std::size_t argument, std::span<const double* const> w, Out out, Costs& costs) override {
+    if (blocks_.contiguous()) return phi_->apply(argument, w, out, costs);
+    PhiInputs ordered{};
+    for (std::size_t k = 0; k < w.size(); ++k) {
+      if (w[k] == nullptr) continue;
+      inputs_[k].resize(out.size());
+      for (std::size_t b = 0; b < blocks_.count(); ++b)
+        blocks_.gather(b, width_, {w[k], out.size()}, block(inputs_[k], b, size_));
+      ordered[k] = inputs_[k].data();
+    }
+    out_.resize(out.size());
+    phi_->apply(argument, std::span(ordered).first(w.size()), out_, costs);
+    for (std::size_t b = 0; b < blocks_.count(); ++b) blocks_.scatter(b, width_, block(out_, b, size_), out);
+  }
+
+ private:
+  const TangentBlocks& blocks_;
+  std::size_t width_;
+  std::size_t size_;  // of one block of a vector
+  Pattern pattern_;
+  std::unique_ptr<PhiFunctions> phi_;
+  Array l_;
+  Array k_;
+  Array values_;
+  std::array<Array, highest_phi + 1> inputs_;
+  Array out_;
+};
 
 /// One direction with its coupling K, as the phi functions of [L 0; a K L] on [y; a s]. The power of two a
 /// keeps K from raising the norm, which costs work, and from being lost beside y in a Krylov method.
@@ -29,7 +95,7 @@ class CoupledPair {
               const std::vector<PhiArgument>& arguments)
       : l_(inner.model().pattern),
         k_(coupling),
-        model_(model_of_pattern(inner.model().name + " with one derivative", pair_pattern(l_, k_))),
+        model_(model_of_pattern(inner.model().name + " with one derivative", with_block(l_, l_, k_))),
         backend_(make_backend(model_, options, inner.width() > 1)),
         phi_(backend_->make_phi(arguments)),
         values_(backend_->jacobian_size()),
@@ -37,7 +103,8 @@ class CoupledPair {
         balance_(inner.width()),
         undo_(inner.width()) {}
 
-  void prepare(In h, In l, In k) {
+  /// Uses k up.
+  void prepare(In h, In l, Out k) {
     const Kernels& kernels = backend_->kernels();
     const std::size_t width = h.size();
     const Out scratch = Out(out_).first(out_.size() / 2);
@@ -50,12 +117,8 @@ class CoupledPair {
       balance_[lane] = std::ldexp(1.0, power);
       undo_[lane] = std::ldexp(1.0, -power);
     }
-    double* to = std::ranges::copy(l, values_.data()).out;
-    for (std::size_t i = 0; i < l_.size(); ++i) {
-      for (std::size_t at = k_.row_start[i] * width; at < k_.row_start[i + 1] * width; ++at)
-        *to++ = balance_[at % width] * k[at];
-      to = std::copy(l.data() + l_.row_start[i] * width, l.data() + l_.row_start[i + 1] * width, to);
-    }
+    kernels.combine(std::array{Term{k.data(), 1, balance_.data()}}, k.first(k_.nonzeros() * width));
+    write_block(l_, l, k_, k, width, std::ranges::copy(l, values_.data()).out);
     phi_->prepare(h, values_);
   }
 
@@ -172,6 +235,10 @@ class TangentPhi final : public PhiFunctions {
 std::unique_ptr<PhiFunctions> make_tangent_phi(Backend& inner, const BackendOptions& options,
                                                const TangentBlocks& blocks,
                                                const std::vector<PhiArgument>& arguments) {
+  bool coupled = false;
+  for (std::size_t b = 0; b < blocks.count(); ++b) coupled = coupled || blocks.coupled(b);
+  if (coupled && has_simd_tangent_phi(inner))
+    return std::make_unique<TriangularPhi>(inner, blocks, arguments);
   return std::make_unique<TangentPhi>(inner, options, blocks, arguments);
 }
 

@@ -66,21 +66,21 @@ HWY_INLINE void horner_step(const Pattern& pattern, const V* b, const V* HWY_RES
 
 /// A few columns at a time, which stay in the first-level cache through all of Horner's rule.
 template <class P>
-void FullMatrices<P>::start(const Pattern& pattern, const V* b, V* scratch, V* f) {
+void FullMatrices<P>::start(const Pattern& pattern, std::size_t n, const V* b, V* scratch, V* f) {
   static_assert(scratch_vectors == 2 * panel);
-  const std::size_t n = pattern.size();
+  const std::size_t rows = pattern.size();
   for (std::size_t first = 0; first < n; first += panel) {
     const std::size_t columns = std::min(panel, n - first);
     V* x = scratch;
-    V* next = scratch + n * panel;
-    std::fill_n(x, n * panel, P::all(0));
+    V* next = scratch + rows * panel;
+    std::fill_n(x, rows * panel, P::all(0));
     for (std::size_t c = 0; c < columns; ++c)
       x[(first + c) * panel + c] = P::all(inverse_factorial[f_degree]);
     for (std::size_t k = f_degree; k-- > 0; std::swap(x, next))
       horner_step<P>(pattern, b, x, first, k > 0 ? inverse_factorial[k] : 0, next);
 
     for (std::size_t c = 0; c < columns; ++c) {
-      for (std::size_t i = 0; i < n; ++i) f[i * n + first + c] = x[i * panel + c];
+      for (std::size_t i = 0; i < rows; ++i) f[i * n + first + c] = x[i * panel + c];
     }
   }
 }

@@ -56,9 +56,9 @@ struct FullMatrices {
   using V = typename P::V;
   static constexpr std::size_t scratch_vectors = 8;
 
-  /// F = exp - I of the sparse matrices b, whose norm is at most `scaled_norm`. Needs `scratch_vectors`
-  /// vectors of n.
-  static void start(const Pattern& pattern, const V* b, V* scratch, V* f);
+  /// The first n columns of F = exp - I of the sparse matrices b, whose norm is at most `scaled_norm`. Needs
+  /// `scratch_vectors` vectors.
+  static void start(const Pattern& pattern, std::size_t n, const V* b, V* scratch, V* f);
   static void multiply(std::size_t n, const Product<V>& product);
   /// out = F x.
   static void times(std::size_t n, const V* f, const V* x, V* out);

@@ -73,6 +73,8 @@ struct FilledFactors {
 /// demand.
 struct PhiChain {
   const Pattern* pattern = nullptr;
+  /// Above 1 for a tangent system whose blocks follow each other. The norm is then that of the first alone.
+  std::size_t blocks = 1;
   In jacobian;
   In jacobian_norm;
   In h;

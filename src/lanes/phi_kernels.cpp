@@ -14,7 +14,7 @@
 #define HWY_TARGET_INCLUDE "lanes/phi_kernels.cpp"
 #include <hwy/foreach_target.h>
 
-#include "lanes/full_matrices.hpp"
+#include "lanes/block_triangles.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffbench::HWY_NAMESPACE {
@@ -32,8 +32,8 @@ constexpr auto reciprocal = [] {
 
 /// One action on one hardware vector of lanes. With `N` states fixed at compile time the scaled matrix B is
 /// dense and everything lives in registers; with N = 0 it keeps the Jacobian's sparsity and lives in scratch
-/// memory.
-template <class P, std::size_t N>
+/// memory. For a tangent system N is 0, and `Blocks` does the arithmetic of its matrices.
+template <class P, std::size_t N, class Blocks>
 class Action {
  public:
   using V = typename P::V;
@@ -69,13 +69,22 @@ class Action {
   }
 
   static std::size_t scratch_size(const Pattern& pattern) {
-    return (pattern.nonzeros() + (vectors + Full::scratch_vectors) * pattern.size()) * P::stride;
+    return (b_size(pattern) + (vectors + Full::scratch_vectors) * pattern.size()) * P::stride;
   }
 
  private:
   using Full = FullMatrices<P>;
   using Square = std::array<V, N * N>;
   static constexpr std::size_t vectors = 3 + highest_phi;
+  static constexpr bool tangent = !std::is_void_v<Blocks>;
+  /// Whether B is kept as full blocks.
+  static constexpr bool small_blocks = tangent && !std::is_same_v<Blocks, BlockTriangles<P, 0>>;
+
+  static HWY_INLINE std::size_t b_size(const Pattern& pattern) {
+    if constexpr (small_blocks) return Blocks{}.n() * pattern.size();
+    return pattern.nonzeros();
+  }
+  [[nodiscard]] HWY_INLINE Blocks blocks() const { return Blocks{columns_, chain_.blocks}; }
 
   [[nodiscard]] HWY_INLINE std::size_t n() const { return N != 0 ? N : size_; }
   [[nodiscard]] HWY_INLINE V* scratch() const { return reinterpret_cast<V*>(chain_.scratch.data()); }
@@ -88,7 +97,7 @@ class Action {
     if constexpr (N != 0) {
       return {};
     } else {
-      return scratch() + pattern_.nonzeros() + slot * size_;
+      return scratch() + b_size(pattern_) + slot * size_;
     }
   }
 
@@ -102,6 +111,8 @@ class Action {
         const bool present = k < pattern_.row_start[e / N + 1] && pattern_.column[k] == e % N;
         b_[e] = present ? scale * P::load(values + P::width * k++) : P::all(0);
       }
+    } else if constexpr (small_blocks) {
+      blocks().gather(pattern_, values, scale, scratch());
     } else {
       V* b = scratch();
       for (std::size_t k = 0; k < pattern_.nonzeros(); ++k) b[k] = scale * P::load(values + k * P::width);
@@ -124,6 +135,16 @@ class Action {
     }
   }
 
+  /// out = B x. Each element goes to `use` with its row, as soon as it is known.
+  template <class Use>
+  HWY_INLINE void b_times(const Vector& x, Vector& out, Use use) const {
+    if constexpr (small_blocks) {
+      blocks().times(scratch(), x, out, use);
+    } else {
+      for (std::size_t i = 0; i < n(); ++i) use(i, out[i] = row_times(i, &x[0]));
+    }
+  }
+
   /// sum = V_first(sigma), plus F w_0 in the lanes `with_exp`: the sum of u_m/m!, where u_m = B u_(m-1) +
   /// sigma^m w.
   HWY_INLINE void series(std::size_t first, V sigma, V norm, Mask with_exp, Vector& sum) {
@@ -139,11 +160,12 @@ class Action {
     for (std::size_t m = 1; m <= inputs; ++m) {
       const std::size_t k = first + m - 1;
       power = power * sigma;
-      for (std::size_t i = 0; i < n(); ++i) {
-        next[i] = started ? row_times(i, &u[0]) : P::all(0);
-        if (w_[k] != nullptr) next[i] = hn::MulAdd(power, input(k, i), next[i]);
+      const auto add_input = [&](std::size_t i, V product) HWY_ATTR {
+        next[i] = w_[k] != nullptr ? hn::MulAdd(power, input(k, i), product) : product;
         sum[i] = hn::MulAdd(P::all(inverse_factorial[m]), next[i], sum[i]);
-      }
+      };
+      if (started) b_times(u, next, add_input);
+      for (std::size_t i = 0; !started && i < n(); ++i) add_input(i, P::all(0));
       if (started) products_ = products_ + P::one_if(norm > P::all(0));
       started = started || w_[k] != nullptr;
       std::swap(u, next);
@@ -151,14 +173,13 @@ class Action {
     if (!started) return;
     V bound = P::all(1);  // on the next term, against the last input's
     for (std::size_t m = inputs + 1;; ++m) {
+      // In a term of a derivative, one factor B has given way to another block.
+      const V before = bound;
       bound = bound * (norm * P::all(reciprocal[m]));
-      const Mask active = bound > P::all(negligible);
+      const Mask active = (tangent ? before : bound) > P::all(negligible);
       if (!P::any(active)) break;
       const V weight = hn::IfThenElseZero(active, P::all(inverse_factorial[m]));
-      for (std::size_t i = 0; i < n(); ++i) {
-        next[i] = row_times(i, &u[0]);
-        sum[i] = hn::MulAdd(weight, next[i], sum[i]);
-      }
+      b_times(u, next, [&](std::size_t i, V term) HWY_ATTR { sum[i] = hn::MulAdd(weight, term, sum[i]); });
       products_ = products_ + P::one_if(active);
       std::swap(u, next);
     }
@@ -174,8 +195,10 @@ class Action {
 
   HWY_INLINE void first_level() {
     gather(level_scale_);
-    if constexpr (N == 0) {
-      Full::start(pattern_, scratch(), vector(vectors), level_);
+    if constexpr (small_blocks) {
+      blocks().start(scratch(), vector(vectors), level_);
+    } else if constexpr (N == 0) {
+      Full::start(pattern_, columns_, scratch(), vector(vectors), level_);
     } else {
       Square other;
       for (std::size_t e = 0; e < N * N; ++e)
@@ -195,7 +218,7 @@ class Action {
     if (N == 0 || chain_.reused) {
       std::vector<Array>& levels = chain_.levels[owner];
       const std::size_t slot = chain_.reused ? level : level % 2;
-      if (levels.size() <= slot) grow(levels, P::stride * n() * n());
+      if (levels.size() <= slot) grow(levels, P::stride * n() * columns_);
       level_ = reinterpret_cast<V*>(levels[slot].data());
       if (!known) chain_.depth[owner] = level + 1;
     }
@@ -203,6 +226,8 @@ class Action {
       for (std::size_t e = 0; e != N * N; ++e) f_[e] = level_[e];
     } else if (level == 0) {
       first_level();
+    } else if constexpr (tangent) {
+      blocks().multiply(previous, previous, P::all(2), level_);
     } else if constexpr (N == 0) {
       Full::multiply(size_, {previous, previous, P::all(2), previous, level_});
     } else {
@@ -221,7 +246,8 @@ class Action {
 
   /// out = F x.
   HWY_INLINE void f_times(const Vector& x, Vector& out) const {
-    if constexpr (N == 0) Full::times(size_, level_, x, out);
+    if constexpr (tangent) blocks().times(level_, x, out, [](std::size_t /*i*/, V /*element*/) HWY_ATTR {});
+    if constexpr (N == 0 && !tangent) Full::times(size_, level_, x, out);
     for (std::size_t i = 0; i < N; ++i) {
       out[i] = f_[i * N] * x[0];
       for (std::size_t j = 1; j < N; ++j) out[i] = hn::MulAdd(f_[i * N + j], x[j], out[i]);
@@ -283,26 +309,35 @@ class Action {
   PhiChain& chain_;
   const Pattern& pattern_;
   std::size_t size_;
+  std::size_t columns_ = tangent ? size_ / chain_.blocks : size_;  // of F
   std::size_t lane_;
   std::span<const double* const> w_;
 };
 
-template <class P, std::size_t N>
+template <class P, std::size_t N, class Blocks = void>
 HWY_NOINLINE HWY_FLATTEN double action_of(PhiChain& chain, double fraction, std::span<const double* const> w,
                                           Out out) {
   if (chain.levels.empty()) {
     chain.levels.resize(P::count);
     chain.depth.resize(P::count);
-    chain.scratch.resize(Action<P, N>::scratch_size(*chain.pattern));
+    chain.scratch.resize(Action<P, N, Blocks>::scratch_size(*chain.pattern));
   }
   auto products = P::all(0);
   for (std::size_t lane = 0; lane < P::width; lane += P::step) {
-    products = products + Action<P, N>(chain, lane, w).run(fraction, out.data());
+    products = products + Action<P, N, Blocks>(chain, lane, w).run(fraction, out.data());
   }
   return P::sum(products);
 }
 
 double wide_action(PhiChain& chain, double fraction, std::span<const double* const> w, Out out) {
+  if (chain.blocks > 1) {
+    switch (chain.pattern->size() / chain.blocks) {
+      case 2: return action_of<Wide, 0, BlockTriangles<Wide, 2>>(chain, fraction, w, out);
+      case 3: return action_of<Wide, 0, BlockTriangles<Wide, 3>>(chain, fraction, w, out);
+      case 4: return action_of<Wide, 0, BlockTriangles<Wide, 4>>(chain, fraction, w, out);
+      default: return action_of<Wide, 0, BlockTriangles<Wide, 0>>(chain, fraction, w, out);
+    }
+  }
   switch (chain.pattern->size()) {
     case 2: return action_of<Wide, 2>(chain, fraction, w, out);
     case 3: return action_of<Wide, 3>(chain, fraction, w, out);

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "backend/stepper.hpp"
 #include "model/linear_part.hpp"
 #include "support/polling.hpp"
 
@@ -11,6 +10,8 @@ namespace stiffbench {
 namespace {
 
 constexpr std::size_t most_surveyed_doubles = std::size_t{1} << 24U;
+/// A scheme keeps its work space from chunk to chunk if a full block column of the Jacobian is this small.
+constexpr std::size_t most_kept_doubles = 50'000;
 /// Two solutions of an implicit scheme's equations that differ by more than this share are two roots.
 constexpr double same_root = 1e-6;
 
@@ -65,7 +66,8 @@ GradientRunner::GradientRunner(const Subject& subject)
       exact_(subject.model, subject.settings, false),
       tangent_(*tangent_of(exact_.model)),
       width_(exact_.backend->width()),
-      flow_(subject.model, exact_.model) {
+      flow_(subject.model, exact_.model),
+      steppers_(subject.schemes.size()) {
   if (subject.settings.holds_l) held_.emplace(subject.model, subject.settings, true);
 }
 
@@ -171,8 +173,9 @@ void GradientRunner::load_lanes(const PairRange& range) {
 double GradientRunner::step_all(std::size_t scheme) {
   // The result of an implicit scheme does not depend on L, and Newton's method is quicker with all of it.
   Backend& backend = *(held_ && !subject_.schemes[scheme].implicit ? *held_ : exact_).backend;
-  const auto stepper =
-      make_stepper(backend, subject_.schemes[scheme], {.jacobian = subject_.settings.jacobian()});
+  std::unique_ptr<Stepper>& stepper = steppers_[scheme];
+  if (!stepper)
+    stepper = make_stepper(backend, subject_.schemes[scheme], {.jacobian = subject_.settings.jacobian()});
   const std::size_t size = backend.vector_size();
   const WorkClock clock;
   for (std::size_t index = 0; index * width_ < status_.size(); ++index) {
@@ -182,7 +185,10 @@ double GradientRunner::step_all(std::size_t scheme) {
                   block(y1_, index, size), {&status_[index * width_], count});
     poll_or_stop();
   }
-  return clock.seconds();
+  const double seconds = clock.seconds();
+  // What a fixed L keeps from step to step must not depend on which chunks this rank had before.
+  if (n_ * size > most_kept_doubles || is_fixed(subject_.settings.jacobian())) stepper.reset();
+  return seconds;
 }
 
 /// State i is at i * width_.

@@ -1,6 +1,7 @@
 // What a rank does with one chunk of pairs under --gradient, after the plain steps.
 #pragma once
 
+#include "backend/stepper.hpp"
 #include "integrate/gradient_reference.hpp"
 #include "study/kind.hpp"
 #include "support/least_squares.hpp"
@@ -43,6 +44,7 @@ class GradientRunner {
   const Tangent& tangent_;
   std::size_t width_;
   GradientFlow flow_;
+  std::vector<std::unique_ptr<Stepper>> steppers_;
   /// What `survey` found, by the chunk's times, in case this rank gets the chunk again.
   std::map<std::vector<double>, GradientReference> surveyed_;
   std::size_t surveyed_doubles_ = 0;

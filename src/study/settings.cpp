@@ -346,12 +346,14 @@ Settings settings_of(const Study& study) {
   add("--levels", study.levels);
   add("--points", study.points);
   add("--cells", study.cells);
+  add("--gradient", study.gradient);
   if (study.span) add("--span", *study.span);
   for (const auto& [flag, value] : {std::pair{"--backend", study.backend},
                                     {"--jacobian", study.jacobian},
                                     {"--phi", study.phi},
                                     {"--krylov", study.krylov},
-                                    {"--store", study.store}})
+                                    {"--store", study.store},
+                                    {"--gradient-l", study.gradient_l}})
     flags.children.push_back(flag_entry(flag, value));
   apply_options(flags, for_run, settings);
   return settings;

@@ -1,4 +1,7 @@
 // steps/<model>/<scheme>/<who>: steps per second on the pairs of one grid, for each back end and for Eigen.
+// gradients/<model>/<by>/<scheme>/<mode>: the same with derivatives.
+#include <fmt/ranges.h>
+
 #include <algorithm>
 #include <cmath>
 #include <map>
@@ -6,6 +9,7 @@
 #include "backend/stepper.hpp"
 #include "benchmarks.hpp"
 #include "catalog/catalog.hpp"
+#include "integrate/gradient_reference.hpp"
 #include "integrate/grid.hpp"
 #include "integrate/reference.hpp"
 #include "model/model_file.hpp"
@@ -39,6 +43,17 @@ struct Workload {
     for (std::size_t i = 0; i < grid.pairs(); ++i) pairs.h.push_back(times[i + 1] - times[i]);
     pairs.y =
         find_reference(model, *make_flow(model, true), PairRange(model, times, 8, trace_solution(model))).y0;
+  }
+
+  /// The same pairs on the tangent system.
+  Workload(const Workload& plain, const std::vector<std::string>& by, bool holds_l)
+      : model(load_tangent_system(plain.model, {}, find_directions(plain.model, by), holds_l)),
+        pairs(plain.pairs) {
+    Reference ends;
+    ends.y0 = ends.y_ref = plain.pairs.y;
+    pairs.y.resize(pairs.h.size() * model.size());
+    for (std::size_t i = 0; i < pairs.h.size(); ++i)
+      TangentPair(plain.model, *tangent_of(model), ends, i).start(block(pairs.y, i, model.size()), 1);
   }
 };
 
@@ -98,6 +113,27 @@ void time_ours(benchmark::State& state, const Problem& problem, const std::strin
   state.SetItemsProcessed(state.iterations() * static_cast<std::int64_t>(ours.count()));
   state.counters["states"] = static_cast<double>(work.model.size());
   state.SetLabel(backend_names[static_cast<std::size_t>(choose_backend(work.model, {}))]);
+}
+
+void time_gradient(benchmark::State& state, const Problem& problem, const std::vector<std::string>& by,
+                   const std::string& scheme, const std::string& mode) {
+  const Workload& plain = workload_of(problem);
+  const Workload tangent(plain, by, mode == "held" && !load_scheme(find_schemes({scheme})[0]).implicit);
+  Ours ours(mode == "plain" ? plain : tangent, scheme, {}, 1);
+  ours.run();
+  for ([[maybe_unused]] auto iteration : state) ours.run();
+  state.SetItemsProcessed(state.iterations() * static_cast<std::int64_t>(ours.count()));
+}
+
+void add_gradient_benchmarks(const std::string& label, const std::string& model,
+                             const std::vector<std::string>& by) {
+  const Problem problem{label + " for gradients", model, {}, 4097, Problem::Peer::none};
+  for (const std::string scheme : {"if-euler", "etd1", "etd4rk", "rodas3", "radau5"}) {
+    for (const std::string mode : {"plain", "through", "held"}) {
+      add(fmt::format("gradients/{}/{}/{}/{}", label, fmt::join(by, ","), scheme, mode),
+          [=](benchmark::State& state) { time_gradient(state, problem, by, scheme, mode); });
+    }
+  }
 }
 
 /// An imported model has no hand-coded functions, so the peer borrows our tape for f and the Jacobian.
@@ -175,6 +211,12 @@ std::vector<Problem> problems() {
 }  // namespace
 
 void add_step_benchmarks() {
+  add_gradient_benchmarks("vanderpol", "vanderpol", {"mu", "x", "y"});
+  add_gradient_benchmarks("robertson", "robertson", {"parameters"});
+  add_gradient_benchmarks("robertson", "robertson", {"parameters", "y1", "y2", "y3"});
+  // From the top of the source tree.
+  add_gradient_benchmarks("hires-rates", "jobs/hires-rates.toml", {"k1", "k2", "k_plus"});
+  add_gradient_benchmarks("hires-rates", "jobs/hires-rates.toml", {"parameters"});
   for (const Problem& problem : problems()) {
     for (const std::string scheme : {"if-euler", "etd1", "etd4rk", "radau5"}) {
       const std::string prefix = fmt::format("steps/{}/{}/", problem.label, scheme);

@@ -31,13 +31,13 @@ double substep_reach(const Backend& backend, std::size_t actions) {
 
 class SimdPhi final : public PhiFunctions {
  public:
-  SimdPhi(const Backend& backend, const std::vector<PhiArgument>& arguments)
+  SimdPhi(const Backend& backend, const Pattern& pattern, const std::vector<PhiArgument>& arguments)
       : backend_(backend),
         width_(backend.width()),
         apart_(kept_apart(backend)),
         norm_(width_),
         power_norm_(width_),
-        scratch_(backend.vector_size()),
+        scratch_(pattern.size() * width_),
         sums_(4 * backend.vector_size()) {
     // Arguments that differ by a power of two share the doublings of the largest.
     const auto mantissa = [](double g) { return std::ldexp(g, -std::ilogb(g)); };
@@ -50,7 +50,8 @@ class SimdPhi final : public PhiFunctions {
       family->actions += argument.actions;
       family->highest = std::max(family->highest, argument.highest);
       family->reach = substep_reach(backend, family->actions);
-      family->chain.pattern = &backend.model().pattern;
+      family->chain.pattern = &pattern;
+      family->chain.blocks = pattern.size() / backend.model().size();
       family->chain.reused = family->actions > 1 || argument.lasting;
       uses_.emplace_back(static_cast<std::size_t>(family - families_.begin()), argument.g);
     }
@@ -59,7 +60,7 @@ class SimdPhi final : public PhiFunctions {
   void prepare(In h, In jacobian) override {
     h_ = h;
     const Pattern& pattern = backend_.model().pattern;
-    backend_.kernels().one_norm(pattern, jacobian, scratch_, norm_);
+    backend_.kernels().one_norm(pattern, jacobian, Out(scratch_).first(backend_.vector_size()), norm_);
     bool any_left_out = false;
     for (Family& family : families_) {
       PhiChain& chain = family.chain;
@@ -157,6 +158,7 @@ class SimdPhi final : public PhiFunctions {
     Lanes length{};
     Lanes h{};
     series_.pattern = family.chain.pattern;
+    series_.blocks = family.chain.blocks;
     series_.jacobian = family.chain.jacobian;
     series_.jacobian_norm = bound_;
     series_.h = h;
@@ -215,7 +217,16 @@ class SimdPhi final : public PhiFunctions {
 
 std::unique_ptr<PhiFunctions> make_simd_phi(const Backend& backend,
                                             const std::vector<PhiArgument>& arguments) {
-  return std::make_unique<SimdPhi>(backend, arguments);
+  return std::make_unique<SimdPhi>(backend, backend.model().pattern, arguments);
+}
+
+bool has_simd_tangent_phi(const Backend& backend) {
+  return backend.width() > 1 && !kept_apart(backend);
+}
+
+std::unique_ptr<PhiFunctions> make_simd_tangent_phi(const Backend& backend, const Pattern& system,
+                                                    const std::vector<PhiArgument>& arguments) {
+  return std::make_unique<SimdPhi>(backend, system, arguments);
 }
 
 }  // namespace stiffbench

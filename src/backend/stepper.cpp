@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "backend/implicit_stepper.hpp"
+#include "backend/mixed.hpp"
 #include "backend/plan_stepper.hpp"
 #include "support/error.hpp"
 
@@ -26,6 +27,7 @@ void check_backend_runs(const Scheme& scheme, const Model& model, const BackendO
 
 std::unique_ptr<Stepper> make_stepper(Backend& backend, const Scheme& scheme, const StepperOptions& options) {
   if (!backend.allows_full_matrices()) refuse_pseudo_inverse(scheme, backend.model());
+  if (is_mixed(backend)) return make_mixed_stepper(backend, scheme, options);
   if (scheme.implicit) return make_implicit_stepper(backend, *scheme.implicit, options);
   const Plan& plan = backend.model().autonomous ? scheme.autonomous_plan : scheme.plan;
   return make_plan_stepper(backend, plan.pruned(options.estimate_error), options);

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "backend/mixed.hpp"
 #include "study/message.hpp"
 #include "support/polling.hpp"
 
@@ -15,16 +16,23 @@ namespace {
 bool is_light(const Backend& backend, const BackendOptions& options) {
   const std::size_t n = backend.model().whole_size();
   const bool sparse = choose_backend(backend.model(), options) == BackendOptions::Kind::krylov;
-  return sparse ? n <= 20'000 : n * backend.vector_size() <= 50'000;
+  return sparse && !is_mixed(backend) ? n <= 20'000 : n * backend.vector_size() <= 50'000;
 }
 
 }  // namespace
+
+bool mixes_backends(const Model& model, const Settings& settings) {
+  // Whoever gives options to PETSc's solvers means them to be used.
+  return settings.ranks_per_pair == 1 && settings.petsc_options.value_or(PetscOptions()).empty() &&
+         suits_mixed_backend(model, settings.backend);
+}
 
 ChunkRunner::ChunkRunner(const Model& model, const std::vector<Scheme>& schemes, const Settings& settings)
     : model_(model),
       schemes_(schemes),
       settings_(settings),
-      backend_(make_backend(model, settings.backend, true)),
+      backend_(mixes_backends(model, settings) ? make_mixed_backend(model, settings.backend)
+                                               : make_backend(model, settings.backend, true)),
       flow_(make_flow(model, true)),
       evaluator_(backend_->make_evaluator()),
       steppers_(schemes.size()),

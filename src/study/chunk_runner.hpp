@@ -14,6 +14,9 @@ struct Effort {
   Costs costs;
 };
 
+/// Whether simd takes some of the steps that would be krylov's.
+bool mixes_backends(const Model& model, const Settings& settings);
+
 /// Computes chunks of one model: the reference, then every scheme on every pair.
 class ChunkRunner {
  public:

@@ -106,7 +106,9 @@ class StepFile final : public FileTasks {
     const std::size_t longest = std::clamp<std::size_t>(20'000 / model.size(), 1, longest_run);
     run_length_ =
         std::clamp<std::size_t>(grid.pairs() / (chunks_wanted * (precise ? batch_width : 1)), 1, longest);
-    chunk_length_ = run_length_ * (precise || backend() == BackendOptions::Kind::simd ? batch_width : 1);
+    chunk_length_ = run_length_ * (precise || batched() ? batch_width : 1);
+    // A finished file serves both, but they differ by krylov's tolerance, so neither may resume the other.
+    if (mixed()) ++plan.inputs;
 
     const bool store_states = subject.settings.stores_states(model);
     const std::string stride = fmt::format("{}/{}", grid.stride().first, grid.stride().second);
@@ -122,7 +124,8 @@ class StepFile final : public FileTasks {
   void divide(std::size_t workers) override {
     // A fixed L keeps things from one step of a chunk to the next.
     if (workers == 1 || is_fixed(subject_.settings.jacobian())) return;
-    const std::size_t batch = backend() == BackendOptions::Kind::simd ? batch_width : 1;
+    // Most of a mixed chunk's work does not go by lanes, so full batches matter less than busy ranks.
+    const std::size_t batch = mixed() ? batch_width / 4 : batched() ? batch_width : 1;
     while (plan.journal.units < chunks_per_worker * workers &&
            chunk_length_ / 2 >= std::max(run_length_, batch)) {
       chunk_length_ /= 2;
@@ -194,8 +197,9 @@ class StepFile final : public FileTasks {
 
   [[nodiscard]] std::string summary(const std::filesystem::path& path, bool skipped) const override {
     if (skipped) return "";
-    std::string text = fmt::format("{}: {} pairs on {}", path.string(), grid_.pairs(),
-                                   backend_names[static_cast<std::size_t>(backend())]);
+    std::string text =
+        fmt::format("{}: {} pairs on {}", path.string(), grid_.pairs(),
+                    mixed() ? "simd and krylov" : backend_names[static_cast<std::size_t>(backend())]);
     if (without_reference_ > 0)
       text +=
           fmt::format("; {} have no reference, as the solution could not be followed", without_reference_);
@@ -217,6 +221,8 @@ class StepFile final : public FileTasks {
   [[nodiscard]] BackendOptions::Kind backend() const {
     return choose_backend(subject_.model, subject_.settings.backend);
   }
+  [[nodiscard]] bool mixed() const { return mixes_backends(subject_.model, subject_.settings); }
+  [[nodiscard]] bool batched() const { return mixed() || backend() == BackendOptions::Kind::simd; }
 
   void add_snapshots(Contents& contents) const {
     const auto [start, end] = subject_.model.span;

@@ -1,6 +1,7 @@
 // kernel/...: the phi kernel's floating-point rate beside the core's peak. accuracy/...: exp(Z) y on
-// Robertson.
+// Robertson. elementary/...: RK4 on Hodgkin and Huxley's model, and with squares for its exponentials.
 #include <cmath>
+#include <regex>
 
 #include "backend/stepper.hpp"
 #include "benchmarks.hpp"
@@ -32,7 +33,8 @@ void time_peak(benchmark::State& state, InstructionSet set) {
 }
 #endif
 
-/// phi1(Z) v with many doublings. Only their products of full matrices are counted, 2 n^3 operations each.
+/// phi1(Z) v with many doublings. Each counts as a product of full matrices, 2 n^3 operations, though
+/// products with the vector stand in for the last few on large models.
 void time_phi(benchmark::State& state, const std::string& name, InstructionSet set) {
   // A full Jacobian, so that no zero can be skipped.
   const auto n = static_cast<std::int64_t>(std::stoi(name));
@@ -80,6 +82,61 @@ void report_exponential(benchmark::State& state, double t, double h) {
   report("eigen", peers::eigen_exponential(z, std::span<const double, 3>(y)));
 }
 
+using Neuron = std::array<double, 4>;
+
+/// One RK4 step before the stimulus, written out in long double.
+Neuron plain_neuron_step(const Neuron& y, double h, bool squares) {
+  using State = std::array<long double, 4>;
+  const auto e = [&](long double x) { return squares ? x * x : std::exp(x); };
+  State slope{};
+  State sum{};
+  for (const auto& [c, b] : {std::pair{0.0, 1}, {0.5, 2}, {0.5, 2}, {1.0, 1}}) {
+    const auto at = [&, c = c](std::size_t i) { return y[i] + c * h * slope[i]; };
+    const long double v = at(0);
+    const auto gate = [&](std::size_t i, long double alpha, long double beta) {
+      return alpha * (1 - at(i)) - beta * at(i);
+    };
+    slope = {-120 * std::pow(at(1), 3) * at(2) * (v - 50) - 36 * std::pow(at(3), 4) * (v + 77) -
+                 0.3 * (v + 54.387),
+             gate(1, 0.1 * (v + 40) / (1 - e(-(v + 40) / 10)), 4 * e(-(v + 65) / 18)),
+             gate(2, 0.07 * e(-(v + 65) / 20), 1 / (1 + e(-(v + 35) / 10))),
+             gate(3, 0.01 * (v + 55) / (1 - e(-(v + 55) / 10)), 0.125 * e(-(v + 65) / 80))};
+    for (std::size_t i = 0; i < 4; ++i) sum[i] += b * slope[i];
+  }
+  Neuron y1{};
+  for (std::size_t i = 0; i < 4; ++i) y1[i] = static_cast<double>(y[i] + h / 6 * sum[i]);
+  return y1;
+}
+
+void time_neuron(benchmark::State& state, bool squares, InstructionSet set, bool batched) {
+  Source source = find_model("hodgkin-huxley");
+  if (squares)
+    source.text = std::regex_replace(source.text, std::regex(R"(exp(\(-\(V \+ \d+\)/\d+\)))"), "$1^2");
+  source.text = std::regex_replace(source.text, std::regex("\"alpha_.*"), "0.5");  // the squares have no rest
+  const Model model = load_model(source);
+  const auto backend = make_backend(model, {.set = set}, batched);
+  const auto stepper = make_stepper(*backend, load_scheme(find_schemes({"rk4"})[0]));
+  const std::size_t width = backend->width();
+  const Array t(width);
+  const Array h(width, 1e-3);
+  // Voltages across an action potential, clear of the poles that the squares bring.
+  const auto start = [](std::size_t lane) {
+    return Neuron{-77.5 + 5 * static_cast<double>(lane % 24), 0.3, 0.4, 0.5};
+  };
+  Array y(4 * width);
+  for (std::size_t at = 0; at < y.size(); ++at) y[at] = start(at % width)[at / width];
+  Array y1(y.size());
+  std::vector<Status> status(width);
+  for ([[maybe_unused]] auto iteration : state) stepper->step({t, h, y, width}, y1, status);
+  state.SetItemsProcessed(state.iterations() * static_cast<std::int64_t>(width));
+  double deviation = 0;
+  for (std::size_t at = 0; at < y.size(); ++at) {
+    const double gap = std::abs(y1[at] / plain_neuron_step(start(at % width), h[0], squares)[at / width] - 1);
+    deviation = std::isnan(gap) ? 1 : std::max(deviation, gap);
+  }
+  state.counters["deviation"] = deviation;
+}
+
 }  // namespace
 
 void add_kernel_benchmarks() {
@@ -90,6 +147,13 @@ void add_kernel_benchmarks() {
 #endif
     for (const std::string n : {"3", "8", "20", "60"}) {
       add("kernel/" + n + "/" + name_of(set), [=](benchmark::State& state) { time_phi(state, n, set); });
+    }
+    for (const bool batched : {true, false}) {
+      for (const bool squares : {false, true}) {
+        add(fmt::format("elementary/{}/{}/{}", name_of(set), batched ? batch_width : 1,
+                        squares ? "squares" : "exp"),
+            [=](benchmark::State& state) { time_neuron(state, squares, set, batched); });
+      }
     }
   }
   // Steps are powers of two, so that Z is exactly h L.

@@ -15,7 +15,7 @@ import scipy.integrate
 import scipy.linalg
 import scipy.sparse.linalg
 from advice import advice, steadiness
-from fields import fields
+from fields import fields, million
 from groups import groups
 from measure import CORES, FINEST, OUT, ROOT, duration, markdown, median_seconds, native, on_cores, stiffbench, times
 from scaling import scaling
@@ -236,13 +236,27 @@ def krylov():
 
 
 def main(names):
-    every = (advice, steadiness, steps, backends, paper, solve, kernel, accuracy, krylov, scaling, fields, groups)
+    every = (
+        advice,
+        steadiness,
+        steps,
+        backends,
+        paper,
+        solve,
+        kernel,
+        accuracy,
+        krylov,
+        scaling,
+        fields,
+        million,
+        groups,
+    )
     known = {each.__name__: each for each in every}
     if unknown := set(names) - set(known):
         sys.exit(f"unknown benchmark {unknown.pop()} (they are {', '.join(known)})")
     OUT.mkdir(exist_ok=True)
     for name in names or known:
-        with on_cores(CORES if name in ("scaling", "fields", "groups") else {max(CORES)}):
+        with on_cores(CORES if name in ("scaling", "fields", "million", "groups") else {max(CORES)}):
             table = known[name]()
         (OUT / f"{name}.md").write_text(table)
         print(f"## {name}\n\n{table}", flush=True)

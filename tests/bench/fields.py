@@ -1,31 +1,52 @@
-"""Time and memory against the unknowns of a field."""
+"""Time, memory and the reference's error against the number of unknowns."""
 
 import shutil
-import statistics
+import subprocess
+import sys
+import time
 
 import h5py
-from measure import OUT, duration, markdown, stiffbench
+import numpy as np
+from measure import OUT, PROGRAM, WATCHER, duration, markdown
 
 FOLDER = OUT / "fields"
+STUDY = "run --model brusselator --points 5 --schemes etd1,exprb43,rodas3,backward-euler --force --quiet"
+RANKS = 2
 
 
-def study(*arguments, ranks, repeats=3):
-    """The run of median time: its seconds, peak bytes, busy seconds by rank, and its file's bytes."""
-    runs = []
-    for _ in range(repeats):
-        seconds, memory = stiffbench("run", *arguments, "--out", FOLDER, ranks=ranks)
-        (path,) = FOLDER.iterdir()
-        with h5py.File(path) as file:
-            assert (file["status"][:] != 5).all()
-            runs.append((seconds, memory, file["busy_seconds"][:], path.stat().st_size))
-        shutil.rmtree(FOLDER)
-    return statistics.median_low((run[0], run) for run in runs)[1]
+def measure(cells):
+    """A row of the table, and the schemes' errors."""
+    # Each rank has a watcher of its own, so that their peaks can be added up.
+    watched = [sys.executable, "-S", "-c", WATCHER, PROGRAM, *STUDY.split(), "--cells", str(cells), "--out", FOLDER]
+    began = time.perf_counter()
+    report = subprocess.run(["mpirun", "-n", str(RANKS), *watched], check=True, stdout=subprocess.PIPE).stdout
+    seconds = time.perf_counter() - began
+    kilobytes = [int(line.split()[1]) for line in report.splitlines()]
+    assert len(kilobytes) == RANKS, report
+    (path,) = FOLDER.iterdir()
+    with h5py.File(path) as file:
+        assert (file["status"][:] == 0).all()
+        ref_error, errors = file["ref_error"][:].max(), file["error"][:]
+        shares = file.attrs["reference_seconds"], file["seconds"][:].sum()
+    shutil.rmtree(FOLDER)
+    assert ref_error < 1e-10
+    row = (f"{2 * cells * cells:,}", duration(seconds), f"{sum(kilobytes) * 1024 / 1e9:.2f} GB", f"{ref_error:.0e}")
+    return (*row, *map(duration, shares)), errors
+
+
+def table(sizes):
+    shutil.rmtree(FOLDER, ignore_errors=True)
+    rows, errors = zip(*map(measure, sizes), strict=True)
+    # The solution is smooth, so a step's error hardly depends on the cells, whichever solver found it.
+    assert all(np.allclose(each, errors[0], rtol=0.1, atol=0) for each in errors), errors
+    columns = ("unknowns", "time on 2 ranks", "peak memory of both", "largest `ref_error`")
+    return markdown((*columns, "CPU in the pairs' reference", "in the schemes"), rows)
 
 
 def fields():
-    rows = []
-    for cells in (22, 71, 224):
-        options = f"--model brusselator --cells {cells} --points 5 --schemes etd1,exprb43,rodas3,backward-euler"
-        seconds, memory, _, _ = study(*options.split(), ranks=2, repeats=1)
-        rows.append((2 * cells * cells, duration(seconds), f"{memory / 1e6:.0f} MB"))
-    return markdown(("unknowns", "time on 2 ranks", "peak memory of a rank"), rows)
+    return table((22, 71, 224))
+
+
+def million():
+    """The smallest size is there to check the errors against."""
+    return table((22, 708))

@@ -2,7 +2,7 @@
 # Every benchmark, or the named ones, as Markdown tables on standard output and in build/bench/.
 #
 #   tests/bench/run.sh [advice] [steadiness] [steps] [backends] [paper] [solve] [kernel] [accuracy] [krylov] [scaling] [fields]
-#                      [groups]
+#                      [million] [groups]
 #
 # All of them take about three quarters of an hour. STIFFBENCH_BIOMODELS may name a folder of SBML models to include.
 set -euo pipefail

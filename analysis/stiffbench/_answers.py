@@ -47,7 +47,7 @@ def setting(rtol: float, fixed_steps: int) -> str:
     return f"{fixed_steps} fixed steps" if fixed_steps else f"rtol {rtol:.2g}"
 
 
-def _ties(names: Sequence[str]) -> str:
+def ties(names: Sequence[str]) -> str:
     return f"\ntied with {', '.join(dict.fromkeys(names))}" if names else ""
 
 
@@ -70,7 +70,7 @@ def comparison_answer(title: str, file: Comparison) -> Answer:
         seconds = [float(row["seconds"]) for row in ranked]
         behind = range(tied, min(len(ranked), tied + RUNNERS_UP))
         findings = {
-            "Use": f"{run(0)}: {duration(seconds[0])}" + _ties([run(i) for i in range(1, tied)]),
+            "Use": f"{run(0)}: {duration(seconds[0])}" + ties([run(i) for i in range(1, tied)]),
             "Runners-up": "\n".join(f"{run(i)}: {seconds[i] / seconds[0]:.1f} times the cost" for i in behind)
             or "none",
             "Limited by": f"the state {best['limiting_state']}, at a scaled error of {best['scaled_error']:.1e}",
@@ -105,7 +105,7 @@ def sweep_answer(title: str, file: Sweep, target: float) -> Answer:
         return (
             f"{file.schemes[i]} at {setting(rtols[j], steps[j])}: {duration(seconds[i, j])},\n"
             f"{'scaled' if scaled else 'relative'} error {error[i, j]:.1e}"
-        ) + _ties([file.schemes[k] for k in near if k != i])
+        ) + ties([file.schemes[k] for k in near if k != i])
 
     findings = {
         "Most accurate": best(finished & np.isfinite(error), error),
@@ -131,7 +131,7 @@ def grid_findings(grid: Grid, target: float) -> dict[str, str]:
     tied = [score.name for score in within[1:] if score.seconds <= TIE * within[0].seconds]
     return {
         "Most accurate": describe(stable[0]) if stable else "no scheme is stable",
-        f"Cheapest within {target:g}": describe(within[0]) + _ties(tied) if within else "none; try a finer grid",
+        f"Cheapest within {target:g}": describe(within[0]) + ties(tied) if within else "none; try a finer grid",
         "Unstable": ", ".join(score.name for score in grid.scores.values() if score.unstable) or "none",
     }
 

@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "--target",
         type=float,
         default=1e-6,
-        help="the scaled error that the cheapest of a run or sweep must meet (1e-6)",
+        help="the scaled error, and the bias, that the cheapest of a run or sweep must meet (1e-6)",
     )
     parser.add_argument("--figures", default="", metavar="NAME", help="put the figures into this subfolder")
     parser.add_argument("--answers", action="store_true", help="print the answers too, before the report's path")

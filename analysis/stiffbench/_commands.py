@@ -33,6 +33,7 @@ class _Options(TypedDict, total=False):
     krylov: str
     krylov_tol: float
     ranks: int
+    ranks_per_pair: int
     quiet: bool
 
 
@@ -52,6 +53,8 @@ class _CompareOptions(_StudyOptions, total=False):
 
 class _RunOptions(_StudyOptions, total=False):
     store: str
+    gradient: str | Sequence[str]
+    gradient_l: str
 
 
 class _SweepOptions(_StudyOptions, total=False):

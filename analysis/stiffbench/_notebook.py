@@ -15,6 +15,8 @@ from ._figures import errors, ranking, sweep
 from ._figures.canvas import page
 from ._figures.solution import MOST_STATES
 from ._figures.style import COLOURS, RC, Styles, shorten
+from ._fits import Fits
+from ._page import Answer
 from ._reader import Comparison, Result, Sweep
 from ._study import Grid
 from ._table import Table
@@ -29,6 +31,10 @@ def _image(caption: str, draw: Callable[[], Figure]) -> str:
     return f'<img alt="{caption}" src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
 
 
+def _text(answer: Answer) -> str:
+    return f'<pre style="white-space: pre-wrap">{escape(str(answer))}</pre>'
+
+
 def _folded(table: Table) -> str:
     return f"<details><summary>The numbers</summary>{table._repr_html_()}</details>"
 
@@ -37,7 +43,7 @@ def comparison_view(file: Comparison) -> str:
     table = file.summary()
     leaders = [row[:-2] for row in table.rows[:LEADERS] if row[table.columns.index("place")]]
     return (
-        f'<pre style="white-space: pre-wrap">{escape(str(_answers.comparison_answer(file.model, file)))}</pre>'
+        _text(_answers.comparison_answer(file.model, file))
         + Table(table.columns[:-2], leaders)._repr_html_()
         + _image("Error against cost", lambda: ranking.work_precision(file.model, file))
         + _folded(Table(table.columns[:-1], [row[:-1] for row in table.rows]))
@@ -45,8 +51,12 @@ def comparison_view(file: Comparison) -> str:
 
 
 def result_view(file: Result) -> str:
-    figure = _image("Error against time", lambda: errors.against_time(file.model, Grid.of(file), Styles.of([file])))
-    return file.summary()._repr_html_() + figure
+    grid = Grid.of(file)
+    figure = _image("Error against time", lambda: errors.against_time(file.model, grid, Styles.of([file])))
+    if "by" not in file:
+        return file.summary()._repr_html_() + figure
+    fits = Fits.of(grid)
+    return _text(fits.answer(file.model)) + fits.table()._repr_html_() + figure + _folded(file.summary())
 
 
 def sweep_view(file: Sweep) -> str:

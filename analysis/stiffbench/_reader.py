@@ -77,21 +77,26 @@ class _File:
             data = file[name]
             return np.asarray((data.asstr(errors="replace") if data.dtype.kind in "OS" else data)[key])
 
-    def read(self, name: str, *, scheme: Names = None, state: Names = None, pairs: slice | None = None) -> NDArray[Any]:
+    def read(
+        self, name: str, *, scheme: Names = None, state: Names = None, by: Names = None, pairs: slice | None = None
+    ) -> NDArray[Any]:
         """A dataset, or the part of it that is selected. One name drops its axis; a list of names keeps it."""
         if name not in self:
-            hint = "; the study ran with --store errors" if name in ("y", "y0", "y_ref") and "h" in self else ""
+            hint = self._why_absent(name)
             raise KeyError(f"{self.path} has no dataset '{name}'{hint} (it has {', '.join(self._shapes)})")
-        wanted: dict[str, Any] = {"scheme": scheme, "state": state, "pair": pairs}
+        wanted: dict[str, Any] = {"scheme": scheme, "state": state, "by": by, "pair": pairs}
         axes = self._axes[name]
         if absent := [axis for axis, choice in wanted.items() if choice is not None and axis not in axes]:
             raise KeyError(f"'{name}' has no axis '{absent[0]}' (its axes are {', '.join(axes)})")
         return self._gather(name, [self._index(axis, wanted.get(axis)) for axis in axes])
 
+    def _why_absent(self, name: str) -> str:
+        return ""
+
     def _index(self, axis: str, choice: Names | slice) -> int | list[int] | slice:
         if choice is None or isinstance(choice, slice):
             return choice or slice(None)
-        known = self.schemes if axis == "scheme" else self.states
+        known = self.schemes if axis == "scheme" else list(self._slice(axis, ()))
         for name in [choice] if isinstance(choice, str) else choice:
             if name not in known:
                 raise KeyError(f"{self.path} has no {axis} '{name}' (it has {', '.join(known[:40])})")
@@ -136,6 +141,11 @@ class Result(_File):
         if name == "scaled_error" and self._derives:
             return _derived.scaled_error(self._slice, self._derived_scale, key)
         return super()._slice(name, key)
+
+    def _why_absent(self, name: str) -> str:
+        if "by" not in self and name.startswith(("by", "bias", "gradient")):
+            return "; the study ran without --gradient"
+        return "; the study ran with --store errors" * (name in ("y", "y0", "y_ref", "gradient", "gradient_ref"))
 
     @property
     def pairs(self) -> int:

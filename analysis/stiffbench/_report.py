@@ -11,18 +11,16 @@ from ._figures import errors, profiles, ranking, solution, stability, sweep
 from ._figures.errors import BY_GRID, MARKS, THINNED
 from ._figures.style import MOST_SHOWN, Styles
 from ._gallery import Gallery
+from ._gradient_report import gradient_sections
 from ._page import Part, Section
 from ._paper import is_papers
 from ._paper_report import paper_sections
 from ._reader import AnyFile, Comparison, Result, Sweep
 from ._scores import SUMMARY_COLUMNS
 from ._settings import titles
-from ._study import Case, Grid
+from ._study import MOST_IN_FULL, MOST_WITH_FIGURES, Case, Grid
 from ._table import Cell, Table
 
-# With more cases than these, each gets only its main figures, and then only its tables.
-MOST_IN_FULL = 6
-MOST_WITH_FIGURES = 40
 MOST_HEAT_COLUMNS = 10
 LEAGUE_ROWS = 8
 
@@ -180,10 +178,11 @@ def _sections(writer: _Writer, cases: list[Case], files: Sequence[AnyFile], fold
     if leading:
         opening.append(Section("For one step between given points", one_step))
         one_step.append(_answers.one_step_rule(writer.target))
-    opening.append(_answers.SCALED_RULE)
+    training, gradients = gradient_sections(writer.gallery, writer.styles, cases, writer.target, folder)
+    opening += [*training, _answers.SCALED_RULE]
     if any(len(file.schemes) > MOST_SHOWN for file in files if not isinstance(file, Comparison)):
         opening.append("With this many schemes, figures show only the leaders and the best of each family.")
-    sections = [Section("Which scheme?", opening)]
+    sections = [Section("Which scheme?", opening), *gradients]
     if leagues := _league.leagues(leading):
         best = ", ".join(str(row[0]) for row in leagues[0].table().rows[:3])
         one_step.insert(0, f"Over all models the most accurate schemes are {best}. Their league follows the answers.")

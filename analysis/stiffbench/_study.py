@@ -13,6 +13,10 @@ from ._reader import Result, Sweep
 from ._scores import Score
 from ._settings import variant
 
+# With more cases than these, each gets only its main figures, and then only its tables.
+MOST_IN_FULL = 6
+MOST_WITH_FIGURES = 40
+
 
 @dataclass(frozen=True)
 class Grid:

@@ -166,3 +166,33 @@ def error_panels(
         if xlabel:
             decades(panel.xaxis)
     return figure, axes
+
+
+def shaded_table(
+    title: str,
+    schemes: Sequence[str],
+    columns: Sequence[str],
+    values: Floats,
+    label: str,
+    *,
+    crossed: Sequence[Sequence[bool]],
+) -> Figure:
+    """A row per scheme, shaded by each value's size. NaN leaves a cell empty."""
+    shades = np.clip(log(np.abs(values)), -16, 0)
+    slanted = max(len(line) for name in columns for line in name.splitlines()) * len(columns) > 85
+    top = 1.5 if slanted else 0.6
+    height = top + 0.9 + 0.24 * len(schemes)
+    figure, (axes,) = page(title, 1, height=height, left=1.9, top=top, bottom=0.1, right=1.3)
+    image = axes.imshow(shades, cmap="cividis_r", vmin=-16, vmax=0, aspect="auto")
+    for (i, j), shade in np.ndenumerate(shades):
+        if not np.isnan(shade):
+            text = "failed" if np.isinf(values[i, j]) else "< 1e-16" if shade <= -16 else f"{values[i, j]:.0e}"
+            look: dict[str, Any] = {"ha": "center", "va": "center", "color": "white" if shade > -7.5 else "black"}
+            axes.text(j, i, text + "  ×" * crossed[i][j], fontsize=8, **look)
+    axes.set_yticks(range(len(schemes)), [shorten(name, 24) for name in schemes])
+    axes.xaxis.tick_top()
+    axes.set_xticks(range(len(columns)), columns, rotation=35 * slanted, ha="left" if slanted else "center")
+    axes.grid(False)
+    scale = figure.colorbar(image, axes.inset_axes((1.02, 0, 0.025, 1)), label=label)
+    decades(scale.ax.yaxis)
+    return figure

@@ -11,7 +11,7 @@ from .. import _blocks, _scores
 from .._blocks import Floats
 from .._reader import Result
 from .._study import Case, Grid
-from .canvas import SCALED_CEILING, Curve, decades, error_panels, log, page, span_of
+from .canvas import SCALED_CEILING, Curve, decades, error_panels, log, shaded_table, span_of
 from .style import Styles, shorten
 
 BINS = 1600
@@ -151,24 +151,11 @@ def heat_map(title: str, cases: list[Case], styles: Styles) -> Figure:
     shown = styles.select(sorted(schemes, key=places.__getitem__))
     schemes = [name for name in schemes if name in shown]
     scores = [[grid.scores.get(name) for _, grid in columns] for name in schemes]
-    values = np.array([[np.nan if s is None else s.median_scaled for s in row] for row in scores])
-    shades = np.clip(log(values), -16, 0)
-
-    slanted = max(len(case.title) for case in cases) * len(columns) > 85
-    top = 1.5 if slanted else 0.6
-    height = top + 0.9 + 0.24 * len(schemes)
-    figure, (axes,) = page(title, 1, height=height, left=1.9, top=top, bottom=0.1, right=1.3)
-    image = axes.imshow(shades, cmap="cividis_r", vmin=-16, vmax=0, aspect="auto")
-    for (i, j), shade in np.ndenumerate(shades):
-        if (score := scores[i][j]) is not None and not np.isnan(shade):
-            text = "failed" if np.isinf(values[i, j]) else "< 1e-16" if shade <= -16 else f"{values[i, j]:.0e}"
-            look: dict[str, Any] = {"ha": "center", "va": "center", "color": "white" if shade > -7.5 else "black"}
-            axes.text(j, i, text + "  ×" * score.unstable, fontsize=8, **look)
-    axes.set_yticks(range(len(schemes)), [shorten(name, 24) for name in schemes])
-    names = [f"{shorten(case.title, 28)}\n{grid.result.points} points" for case, grid in columns]
-    axes.xaxis.tick_top()
-    axes.set_xticks(range(len(columns)), names, rotation=35 * slanted, ha="left" if slanted else "center")
-    axes.grid(False)
-    scale = figure.colorbar(image, axes.inset_axes((1.02, 0, 0.025, 1)), label="median scaled error")
-    decades(scale.ax.yaxis)
-    return figure
+    return shaded_table(
+        title,
+        schemes,
+        [f"{shorten(case.title, 28)}\n{grid.result.points} points" for case, grid in columns],
+        np.array([[np.nan if s is None else s.median_scaled for s in row] for row in scores]),
+        "median scaled error",
+        crossed=[[s is not None and s.unstable for s in row] for row in scores],
+    )

@@ -1,0 +1,106 @@
+"""How well each scheme would train a model on one grid: its gradient's error, its bias and its cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _blocks
+from ._answers import TIE, duration, ties
+from ._blocks import Floats, Series
+from ._page import Answer
+from ._reader import Result
+from ._study import Grid
+from ._table import Table
+
+# The answer always has a line for this bias, which is about what measured data can tell.
+ROUGH_BIAS = 1e-2
+
+RULE = (
+    "A parameter's bias is the relative error that it would have, to first order, after a least-squares fit of a "
+    "scheme's steps to exact data on this grid. Above a few percent it gives only the size of the error. A scheme is "
+    "unfit if a step or its derivative fails, if a step has a scaled error above 1, or if its steps do not determine a "
+    "parameter that another scheme's do. Cheapest is the least time for a step with its derivatives."
+)
+
+
+def gradient_errors(result: Result, scheme: str) -> Series:
+    """The largest over `by`. Infinite where the scheme failed, and NaN where nothing judges it."""
+    rows = max(1, _blocks.BLOCK // len(result.read("by")))
+
+    def read(part: slice) -> Floats:
+        start, stop, _ = part.indices(result.pairs)
+        pieces = (slice(start + piece.start, start + piece.stop) for piece in _blocks.slices(stop - start, rows))
+        errors = (result.read("gradient_error", scheme=scheme, pairs=piece) for piece in pieces)
+        return np.concatenate([np.fmax.reduce(error, axis=1) for error in errors])
+
+    return read
+
+
+@dataclass(frozen=True)
+class Fit:
+    name: str
+    median_error: float
+    worst_error: float
+    bias: Floats  # by the file's `by`
+    worst_bias: float  # NaN if no parameter is determined, or if this scheme misses one
+    unfit: bool
+    seconds: float  # per step
+
+
+@dataclass(frozen=True)
+class Fits:
+    result: Result
+    by: list[str]
+    determined: list[str]  # by some scheme's steps
+    ranked: list[Fit]  # the least biased first
+
+    @staticmethod
+    def of(grid: Grid) -> "Fits":
+        result = grid.result
+        by, biases = result.read("by"), result.read("bias")
+        known = ~np.isnan(biases).all(axis=0)
+        fits = []
+        for name, bias, seconds in zip(result.schemes, biases, result.read("gradient_seconds"), strict=True):
+            errors = gradient_errors(result, name)
+            worst = float(np.fmax.reduce([np.fmax.reduce(errors(part)) for part in _blocks.slices(result.pairs)]))
+            worst_bias = float(np.abs(bias[known]).max()) if known.any() else np.nan
+            unfit = grid.scores[name].unstable or worst == np.inf or not np.isfinite(bias[known]).all()
+            median = _blocks.median(errors, result.pairs)
+            fits.append(Fit(name, median, worst, bias, worst_bias, unfit, float(seconds) / result.pairs))
+        fits.sort(key=lambda fit: (fit.unfit, *np.nan_to_num([fit.worst_bias, fit.worst_error], nan=np.inf)))
+        return Fits(result, by.tolist(), by[known].tolist(), fits)
+
+    def table(self) -> Table:
+        columns = ("scheme", "median gradient error", "largest gradient error", "largest bias", "unfit", "µs a step")
+        rows = [(f.name, f.median_error, f.worst_error, f.worst_bias, f.unfit, 1e6 * f.seconds) for f in self.ranked]
+        return Table(columns, rows)
+
+    def bias_table(self) -> Table:
+        return Table(("scheme", *self.by), [(fit.name, *fit.bias.tolist()) for fit in self.ranked])
+
+    def _describe(self, fit: Fit) -> str:
+        text = f"{fit.name}: {duration(fit.seconds)} a step,\n"
+        if self.determined:
+            text += f"bias up to {fit.worst_bias:.1e} (in {self.by[int(np.nanargmax(np.abs(fit.bias)))]}),\n"
+        return f"{text}gradient error up to {fit.worst_error:.1e}"
+
+    def _cheapest(self, most_bias: float) -> str:
+        within = [fit for fit in self.ranked if not fit.unfit and fit.worst_bias <= most_bias]
+        if not within:
+            return "none; try a finer grid"
+        best = min(within, key=lambda fit: fit.seconds)
+        return self._describe(best) + ties(
+            [f.name for f in within if f is not best and f.seconds <= TIE * best.seconds]
+        )
+
+    def answer(self, title: str, target: float = ROUGH_BIAS) -> Answer:
+        findings = {}
+        for bias in sorted({target, ROUGH_BIAS}, reverse=True) if self.determined else ():
+            findings[f"Cheapest with a bias within {bias:g}"] = self._cheapest(bias)
+        best = "every scheme is unfit" if self.ranked[0].unfit else self._describe(self.ranked[0])
+        findings["Least biased" if self.determined else "Most accurate gradient"] = best
+        findings["Unfit"] = ", ".join(fit.name for fit in self.ranked if fit.unfit) or "none"
+        if rest := [name for name in self.by if name not in self.determined]:
+            findings["No bias for"] = f"{', '.join(rest)}: not a parameter that these pairs determine"
+        held = "; L is held constant" * (self.result.attrs.get("gradient_l") == "held")
+        return Answer(f"{title}, training", f"for a fit to {self.result.pairs} pairs{held}", findings)

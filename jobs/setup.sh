@@ -12,7 +12,7 @@ source jobs/stages.sh
 
 packages=(g++ make ninja-build cmake pkg-config python3-venv openmpi-bin libopenmpi-dev libpetsc-real-dev libslepc-real-dev
   libhdf5-openmpi-dev libopenblas-dev libcli11-dev libtomlplusplus-dev libfmt-dev libhwy-dev libxxhash-dev
-  libcereal-dev libsbml5-dev libxml2-dev zlib1g-dev)
+  libcereal-dev libsbml5-dev libxml2-dev zlib1g-dev libxbyak-dev)
 wheels=()
 targets=(program library)
 for purpose in "$@"; do
@@ -32,7 +32,7 @@ for purpose in "$@"; do
     ;;
   bench)
     packages+=(libbenchmark-dev libeigen3-dev libsundials-dev)
-    wheels+=(scipy jax mpmath)
+    wheels+=(scipy jax mpmath 'cantera>=3.2' libroadrunner)
     targets+=(benchmarks)
     ;;
   fuzz)

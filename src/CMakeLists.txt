@@ -39,6 +39,10 @@ target_compile_options(cold PRIVATE ${cold_optimisation})
 target_include_directories(cold SYSTEM PRIVATE ${HDF5_INCLUDE_DIRS})
 target_sources(cold PRIVATE ${embedded_source})
 target_sources(core INTERFACE $<TARGET_OBJECTS:cold>)
+if(XBYAK_INCLUDE_DIR)
+  set_source_files_properties(lanes/machine_code.cpp PROPERTIES COMPILE_DEFINITIONS STIFFBENCH_XBYAK)
+  target_include_directories(core SYSTEM PRIVATE ${XBYAK_INCLUDE_DIR})
+endif()
 # Only the portable target, AVX2 and AVX-512 (Highway's AVX3) are compiled.
 target_compile_definitions(core PRIVATE "HWY_DISABLED_TARGETS=(~(HWY_SCALAR|HWY_EMU128|HWY_AVX2|HWY_AVX3))")
 

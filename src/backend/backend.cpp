@@ -3,6 +3,7 @@
 #include "backend/block_matrix.hpp"
 #include "backend/dense/dense.hpp"
 #include "backend/krylov/krylov.hpp"
+#include "backend/own_systems_backend.hpp"
 #include "backend/simd/simd.hpp"
 #include "backend/tangent_backend.hpp"
 #include "model/tangent.hpp"
@@ -84,7 +85,10 @@ std::unique_ptr<Backend> make_backend(const Model& model, const BackendOptions& 
   const Kind kind = choose_backend(model, options);
   if (kind == Kind::simd)
     return make_simd_backend(model, kernels_for(options.set, batched ? batch_width : 1));
-  return kind == Kind::dense ? make_dense_backend(model, options) : make_krylov_backend(model, options);
+  auto library =
+      kind == Kind::dense ? make_dense_backend(model, options) : make_krylov_backend(model, options);
+  if (batched || !own_systems_pay(model, options)) return library;
+  return make_own_systems_backend(std::move(library));
 }
 
 }  // namespace stiffbench

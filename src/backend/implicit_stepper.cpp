@@ -4,11 +4,36 @@
 #include <cmath>
 #include <numeric>
 
+#include "backend/adaptive_newton.hpp"
 #include "backend/full_newton.hpp"
-#include "backend/stage_system.hpp"
 
 namespace stiffbench {
 namespace {
+
+/// A guess at a stage's increment, as weights of the slopes before it. It is the polynomial through the start
+/// and the two nearest stages, or fewer if that would reach too far.
+std::vector<double> guess_weights(const Tableau& tableau, std::size_t stage) {
+  const std::vector<double>& c = tableau.c;
+  std::vector<std::size_t> known(stage);
+  std::iota(known.rbegin(), known.rend(), 0);
+  std::ranges::stable_sort(known, {}, [&](std::size_t j) { return std::abs(c[j] - c[stage]); });
+  std::vector<double> weights(stage);
+  std::vector<std::size_t> used;
+  for (const std::size_t next : known) {
+    if (used.size() == 2 || c[next] == 0 || (!used.empty() && c[next] == c[used[0]])) continue;
+    used.push_back(next);
+    std::vector<double> better(stage);
+    for (const std::size_t j : used) {
+      double basis = c[stage] / c[j];
+      for (const std::size_t other : used)
+        basis *= other == j ? 1 : (c[stage] - c[other]) / (c[j] - c[other]);
+      if (std::abs(basis) > 8) return weights;
+      for (std::size_t k = 0; k < stage; ++k) better[k] += basis * tableau.a(j, k);
+    }
+    weights = std::move(better);
+  }
+  return weights;
+}
 
 class ImplicitStepper final : public Stepper {
  public:
@@ -16,9 +41,9 @@ class ImplicitStepper final : public Stepper {
       : backend_(backend),
         tableau_(tableau),
         ends_on_stage_(tableau.is_stiffly_accurate()),
+        newton_(options.newton),
         evaluator_(backend.make_evaluator()),
         size_(backend.vector_size()),
-        jacobian_(backend.jacobian_size()),
         slopes_(tableau.stages() * size_),
         known_(slopes_.size()),
         stage_(size_),
@@ -29,9 +54,18 @@ class ImplicitStepper final : public Stepper {
           Block{stages.first, stages.size, tableau.a.diagonal_block(stages.first, stages.size)});
       block.c.assign(&tableau.c[stages.first], &tableau.c[stages.first] + stages.size);
       if (block.a.norm() == 0) continue;
-      block.system = std::make_unique<StageSystem>(backend, *evaluator_, block.a, block.c);
+      const auto alike = std::ranges::find_if(blocks_, [&](const Block& other) {
+        return std::ranges::equal(other.a.values(), block.a.values());
+      });
+      block.has_own_system = &*alike == &block;
+      block.system = block.has_own_system
+                         ? std::make_shared<StageSystem>(backend, *evaluator_, block.a, block.c)
+                         : alike->system;
+      if (block.size == 1) block.guess = guess_weights(tableau, block.first);
       block.inverse = inverse(block.a);
       if (block.inverse && block.inverse->norm() * block.a.norm() > 1e4) block.inverse.reset();
+      // f at such stages would multiply what Newton's method leaves by the stiffness.
+      if (!block.inverse) newton_ = nullptr;
     }
     // With an explicit stage the estimate grows with the stiffness, and where the last stage is the new state
     // the error shrinks with it. Any other tableau's estimate is about right as it is.
@@ -44,12 +78,14 @@ class ImplicitStepper final : public Stepper {
 
   void step(const Batch& batch, Out y1, std::span<Status> status) override {
     std::ranges::fill(status, Status::ok);
-    evaluator_->jacobian(batch.t, batch.y, jacobian_);
-    costs.jacobians += batch.count;
-    backend_.kernels().zero_if_not_finite(jacobian_);
+    if (newton_ == nullptr) linearise(batch);
     for (Block& block : blocks_) {
       const In known = gather_known(block);
-      if (block.system) solve(block, batch, known, status);
+      if (block.system) block.system->set_nodes(block.c);
+      if (block.system && newton_ == nullptr) solve(block, batch, known, status);
+      if (block.system && newton_ != nullptr &&
+          !newton_->solve(*block.system, batch, known, [&] { guess(block, batch.y); }))
+        return void(status[0] = Status::newton_failed);
       if (&block != &blocks_.back() || !ends_on_stage_ || !error_.empty()) find_slopes(block, batch, known);
     }
     if (const auto& last = blocks_.back().system; ends_on_stage_ && last) {
@@ -73,7 +109,10 @@ class ImplicitStepper final : public Stepper {
     std::size_t size;
     Matrix a;
     std::vector<double> c = {};
-    std::unique_ptr<StageSystem> system = {};  // null for an explicit stage
+    std::shared_ptr<StageSystem> system = {};  // null for an explicit stage
+    /// If not, an earlier block with the same A has made the factors.
+    bool has_own_system = false;
+    std::vector<double> guess = {};
     std::unique_ptr<FullNewton> fallback = {};
     std::optional<Matrix> inverse = {};
   };
@@ -99,10 +138,27 @@ class ImplicitStepper final : public Stepper {
     return In(known_).first(stages.size * size_);
   }
 
+  void linearise(const Batch& batch) {
+    jacobian_.resize(backend_.jacobian_size());
+    evaluator_->jacobian(batch.t, batch.y, jacobian_);
+    costs.jacobians += batch.count;
+    backend_.kernels().zero_if_not_finite(jacobian_);
+  }
+
+  void guess(const Block& stages, In y) {
+    if (std::ranges::all_of(stages.guess, [](double weight) { return weight == 0; }))
+      return stages.system->start();
+    sum_slopes(
+        stages.first, [&](std::size_t j) { return stages.guess[j]; }, {}, stages.system->z);
+    stages.system->start_from_guess(y);
+  }
+
   void solve(Block& stages, const Batch& batch, In known, std::span<Status> status) {
     StageSystem& system = *stages.system;
-    system.factor(batch.h, jacobian_);
-    costs.factorizations += system.system_count() * batch.count;
+    if (stages.has_own_system) {
+      system.factor(batch.h, jacobian_);
+      costs.factorizations += system.system_count() * batch.count;
+    }
     system.start();
     const In converged = system.converge(batch, known, costs);
     if (std::reduce(converged.begin(), converged.end()) == static_cast<double>(converged.size())) return;
@@ -162,6 +218,7 @@ class ImplicitStepper final : public Stepper {
   Backend& backend_;
   Tableau tableau_;
   bool ends_on_stage_;
+  AdaptiveNewton* newton_;
   std::unique_ptr<Evaluator> evaluator_;
   std::size_t size_;
   std::vector<Block> blocks_;

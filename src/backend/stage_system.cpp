@@ -102,6 +102,18 @@ std::size_t StageSystem::iterate(const Batch& batch, In known, In active, In flo
   return distinct;
 }
 
+double StageSystem::defect(const Batch& batch, In known, std::size_t evaluations, In floor) {
+  const std::size_t size = batch.y.size();
+  backend_.kernels().residual(matrices_, batch.h, In(f_).first(evaluations * size), z, known, x_);
+  double largest = 0;
+  for (std::size_t i = 0; i < size; ++i) {
+    double sum = 0;
+    for (std::size_t s = 0; s < stages(); ++s) sum += std::abs(x_[s * size + i]);
+    largest = std::max(largest, sum / (std::abs(batch.y[i]) + floor[i]));
+  }
+  return backend_.model().group().max(largest);
+}
+
 In StageSystem::converge(const Batch& batch, In known, Costs& costs) {
   const Kernels& kernels = backend_.kernels();
   kernels.max_norm(batch.y, floor_);

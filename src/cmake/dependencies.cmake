@@ -39,6 +39,11 @@ else()
   target_include_directories(toml SYSTEM INTERFACE ${TOML_INCLUDE_DIR})
 endif()
 
+find_path(XBYAK_INCLUDE_DIR xbyak/xbyak.h)
+if(NOT XBYAK_INCLUDE_DIR AND CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
+  message(NOTICE "Without Xbyak, runs over a span give the same results, but several times more slowly")
+endif()
+
 if(STIFFBENCH_SBML)
   pkg_check_modules(SBML IMPORTED_TARGET libsbml libxml-2.0)
 endif()

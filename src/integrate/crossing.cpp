@@ -85,8 +85,9 @@ CrossingFinder::CrossingFinder(Backend& backend, Switchboard& board, double rtol
 void CrossingFinder::fit(const TakenStep& step) {
   f0_.swap(f1_);
   if (!has_slope_) evaluator_->rhs({&step.t, 1}, step.y0, f0_);
-  evaluator_->rhs(std::array{step.t + step.h}, step.y1, f1_);
-  rhs_evals_ += std::exchange(has_slope_, false) ? 1 : 2;
+  if (step.f1.empty()) evaluator_->rhs(std::array{step.t + step.h}, step.y1, f1_);
+  std::ranges::copy(step.f1, f1_.begin());
+  rhs_evals_ += (std::exchange(has_slope_, false) ? 0 : 1) + (step.f1.empty() ? 1 : 0);
   for (const std::size_t i : group_.states) {
     const double change = step.y1[i] - step.y0[i];
     const auto rise = [&](double slope) { return (std::isfinite(slope) ? step.h * slope : change) / 3; };

@@ -16,6 +16,8 @@ struct TakenStep {
   In y1;
   /// Takes this share of the step instead, with the result in `y1`. Returns false if that fails.
   std::function<bool(double share)> retake;
+  /// f at `y1` before any retake, if it is known.
+  In f1 = {};
 };
 
 /// Finds the roots of the located switches. An interpolant says where to look, but only the scheme's own

@@ -4,9 +4,6 @@
 
 #include <algorithm>
 
-#include "integrate/flow.hpp"
-#include "integrate/integrator.hpp"
-
 namespace stiffbench {
 namespace {
 
@@ -56,8 +53,8 @@ Doubt find_doubt(const Model& model, const Tolerances& tolerances, double t, In 
     return {};
   }
   const Tolerances tighter = pilot_tolerances(pilot, std::clamp(tolerances.rtol / 100, 1e-13, 1e-7));
-  const auto backend = make_reference_backend(model, false);
-  Integrator check = make_radau5_integrator(*backend, tighter, {.steps = 10 * pilot_steps(model)});
+  const auto backend = make_pilot_backend(model);
+  Integrator check = make_pilot_integrator(*backend, tighter, 10 * pilot_steps(model));
   const Outcome outcome = check.advance(t);
   if (outcome == Outcome::step_limit) return {};
   if (outcome != Outcome::reached)
@@ -68,7 +65,7 @@ Doubt find_doubt(const Model& model, const Tolerances& tolerances, double t, In 
                                       model.state_names()[state], y[state], check.state()[state]);
   if (tolerances.atol_of(state) > surprise * pilot.size[state])
     return {gap + fmt::format("it matters down to {:.1g}, so lower atol or leave it out", pilot.size[state])};
-  Integrator peer = make_radau5_integrator(*backend, tolerances, {.steps = 10 * pilot_steps(model)});
+  Integrator peer = make_pilot_integrator(*backend, tolerances, 10 * pilot_steps(model));
   if (peer.advance(t) != Outcome::reached ||
       largest_gap(model, peer.state(), check.state()).share > share / 100)
     return {gap + "the model magnifies small errors, so lower rtol or shorten the span"};

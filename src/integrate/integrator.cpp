@@ -10,6 +10,7 @@
 namespace stiffbench {
 
 constexpr std::uint64_t first_review = 1250;
+constexpr double most_even_steps = 8;
 
 bool out_of_time(const WorkClock& clock, const Limits& limits, std::size_t states, std::uint64_t step) {
   const std::uint64_t interval = states > 100 ? 1 : states >= 8 && limits.seconds < infinity ? 4 : 32;
@@ -104,12 +105,14 @@ void Integrator::reject(double next_step) {
 double Integrator::cut_at_break(double h) {
   const double clock = model_.clock(t_);
   breaks_->restore_resting(y_, next_);
-  return breaks_->cut({clock, h, y_, next_, [&](double share) {
+  return breaks_->cut({clock, h, y_, next_,
+                       [&](double share) {
                          method_->restart();
                          const bool accepted = method_->attempt(clock, share * h, y_, next_).accepted;
                          breaks_->restore_resting(y_, next_);
                          return accepted;
-                       }});
+                       },
+                       method_->end_slope()});
 }
 
 bool Integrator::is_rising(std::size_t state) {
@@ -196,7 +199,9 @@ Outcome Integrator::attempt(DoubleDouble end, const std::function<void()>& on_st
   const DoubleDouble stop = breaks_ ? breaks_->stop(end) : end;
   const double distance = model_.ahead(t_, stop);
   const bool lands = 1.01 * h_ >= distance;
-  const double h = model_.direction() * (lands ? distance : h_);
+  const double steps_left = lands ? 1 : std::ceil(distance / (1.01 * h_));
+  const bool even = lands || (steps_left <= most_even_steps && method_->wants_even_steps());
+  const double h = model_.direction() * (even ? distance / steps_left : h_);
   const Attempt attempt = method_->attempt(clock, h, y_, next_);
   if (!attempt.accepted) {
     last_failure_ = attempt.status;

@@ -12,10 +12,14 @@ struct Tolerances {
   std::vector<double> atol_by_state = {};
   /// If they are a guess from the initial state, they are raised as rounding in a growing field nears them.
   bool guessed = false;
+  /// If not 0, the share of them that Radau's Newton iteration may leave, in place of its usual one.
+  double newton_share = 0;
 
   [[nodiscard]] double atol_of(std::size_t state) const {
     return atol_by_state.empty() ? atol : atol_by_state[state];
   }
+  /// By state: the size below which its error counts absolutely.
+  [[nodiscard]] Array floors(std::size_t states) const;
   /// The root mean square of the error, in units of what is allowed between y0 and y1.
   [[nodiscard]] double norm(const Part& part, In error, In y0, In y1) const;
 };
@@ -35,14 +39,18 @@ class Method {
   /// After an accepted attempt, the next one starts where it ended, unless `restart` is called.
   virtual Attempt attempt(double t, double h, In y, Out y1) = 0;
   virtual void restart() = 0;
+  /// f at the end of an accepted attempt, if that comes for free. It holds until the next attempt.
+  [[nodiscard]] virtual In end_slope() const { return {}; }
   /// Changes the absolute tolerances.
   virtual void retune(const Tolerances& tolerances) = 0;
+  /// Whether the last steps before an output time are to be of one length, so that they can share factors.
+  [[nodiscard]] virtual bool wants_even_steps() const = 0;
   /// The power of h that the error estimate follows.
   [[nodiscard]] virtual int estimate_order() const = 0;
   [[nodiscard]] virtual Costs costs() const = 0;
 };
 
-/// Radau5 gets its own estimator; any other scheme its embedded one, or else step doubling.
+/// Radau5 and Radau9 get their own estimator; any other scheme its embedded one, or else step doubling.
 std::unique_ptr<Method> make_method(Backend& backend, const Scheme& scheme, const Tolerances& tolerances,
                                     JacobianChoice jacobian = JacobianChoice::step);
 

@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <tuple>
 
+#include "backend/simd/own_factors.hpp"
+#include "backend/simd/simd.hpp"
 #include "integrate/flow.hpp"
-#include "integrate/integrator.hpp"
+#include "integrate/radau_method.hpp"
 #include "integrate/span_run.hpp"
 #include "model/diagnosis.hpp"
 
@@ -67,12 +69,37 @@ void spread_over_fields(const Model& model, std::vector<double>& values) {
   for (std::size_t i = fields; i < values.size(); ++i) values[i] = values[i % fields];
 }
 
+/// Tells when the noise is to be measured again, which takes a Jacobian and f in double-doubles. Where those
+/// cost many steps' work, a measurement lasts while the steps are accepted and keep their length.
+class NoiseSchedule {
+ public:
+  explicit NoiseSchedule(const Model& model)
+      : longest_wait_(
+            std::min<std::size_t>((model.jacobian_operations + 20 * model.rhs_operations) / 4000, 16)) {}
+
+  bool is_due(const Integrator& integrator) {
+    const double h = integrator.next_step();
+    if (waited_++ < longest_wait_ && integrator.rejected() == rejected_ && h < 2 * step_ && step_ < 2 * h)
+      return false;
+    waited_ = 0;
+    rejected_ = integrator.rejected();
+    step_ = h;
+    return true;
+  }
+
+ private:
+  std::size_t longest_wait_;
+  std::size_t waited_ = 0;
+  std::uint64_t rejected_ = 0;
+  double step_ = 0;
+};
+
 class PilotRuns {
  public:
   explicit PilotRuns(const Model& model)
       : model_(model),
         n_(model.size()),
-        backend_(make_reference_backend(model, false)),
+        backend_(make_pilot_backend(model)),
         evaluator_(backend_->make_evaluator()),
         times_(default_times(model)),
         most_steps_(pilot_steps(model)),
@@ -120,7 +147,7 @@ class PilotRuns {
   template <class OnAttempt>
   RunRecord integrate(const Tolerances& tolerances, OnAttempt on_attempt) {
     RunRecord seen(n_);
-    Integrator integrator = make_radau5_integrator(*backend_, tolerances, {.steps = most_steps_});
+    Integrator integrator = make_pilot_integrator(*backend_, tolerances, most_steps_);
     const std::function<void()> see = [&] { seen.see(model_.clock(integrator.time()), integrator.state()); };
     see();
     for (const double t : times_) {
@@ -178,15 +205,19 @@ class PilotRuns {
   RunRecord follow(double depth, double share) {
     rounding_.assign(n_, 0);
     Tolerances tolerances{pilot_rtol, 0, std::vector<double>(n_, 1e-280)};
+    NoiseSchedule schedule(model_);
+    std::vector<double> noise;
+    std::vector<double> peak;
     return integrate(tolerances, [&](Integrator& integrator, RunRecord& seen) {
       const In y = integrator.state();
-      const std::vector<double> noise =
-          noise_in_step(model_.clock(integrator.time()), y, integrator.next_step());
-      std::vector<double> peak = seen.peak;
+      const bool measures = schedule.is_due(integrator);
+      if (measures) noise = noise_in_step(model_.clock(integrator.time()), y, integrator.next_step());
+      peak = seen.peak;
       spread_over_fields(model_, peak);
       const double largest = std::ranges::max(peak);
       for (std::size_t i = 0; i < n_; ++i) {
-        if (noise[i] > 1e-11 * std::abs(y[i]) && y[i] != 0) seen.noise[i] = std::max(seen.noise[i], noise[i]);
+        if (measures && noise[i] > 1e-11 * std::abs(y[i]) && y[i] != 0)
+          seen.noise[i] = std::max(seen.noise[i], noise[i]);
         // A state that leaves 0 has no size yet, and its first step cannot be right in proportion.
         const double from_zero = y[i] == 0 ? std::max(share, 1e-30) : model_.initial[i] == 0 ? share : 0;
         const double scale = std::max(depth * peak[i], from_zero * largest);
@@ -374,6 +405,18 @@ Pilot pilot_by_runs(const Model& model) {
 
 bool has_pilot_runs(const Model& model) {
   return model.whole_size() <= largest_with_pilot_runs;
+}
+
+std::unique_ptr<Backend> make_pilot_backend(const Model& model) {
+  // Radau5 needs none of the full matrices that limit simd's size.
+  if (!model.space && own_factors_pay(model))
+    return make_simd_backend(model, kernels_for(chosen_instruction_set(), 1));
+  return make_reference_backend(model, false);
+}
+
+Integrator make_pilot_integrator(Backend& backend, const Tolerances& tolerances, std::uint64_t most_steps) {
+  return {
+      backend, make_radau_method(backend, 3, tolerances, Reuse::by_cost), tolerances, {.steps = most_steps}};
 }
 
 std::uint64_t pilot_steps(const Model& model) {

@@ -2,7 +2,7 @@
 // tolerances need no units.
 #pragma once
 
-#include "integrate/method.hpp"
+#include "integrate/integrator.hpp"
 
 namespace stiffbench {
 
@@ -34,6 +34,10 @@ const Pilot& pilot_of(const Model& model);
 bool has_pilot_runs(const Model& model);
 /// The most steps that one of the runs takes.
 std::uint64_t pilot_steps(const Model& model);
+
+/// What the runs use, and so do those that check a result. They depend on the model alone.
+std::unique_ptr<Backend> make_pilot_backend(const Model& model);
+Integrator make_pilot_integrator(Backend& backend, const Tolerances& tolerances, std::uint64_t most_steps);
 
 Tolerances pilot_tolerances(const Pilot& pilot, double rtol);
 /// With no atol given: [grid]'s if it has one, in proportion to rtol, and else the pilot's.

@@ -13,7 +13,7 @@ constexpr double pole_growth = 10;
 
 PoleWatch::PoleWatch(Backend& backend)
     : evaluator_(backend.make_evaluator()),
-      denominators_(backend.model().denominators.tape, plain_kernels()),
+      denominators_(backend.model().denominators.tape, backend.kernels()),
       before_(backend.model().denominators.nodes.size()),
       after_(before_.size()) {}
 

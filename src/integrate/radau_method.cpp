@@ -4,7 +4,6 @@
 #include <cmath>
 #include <utility>
 
-#include "backend/stage_system.hpp"
 #include "integrate/radau_tableau.hpp"
 
 namespace stiffbench {
@@ -16,17 +15,20 @@ const RadauTableau& tableau_with(std::size_t stages) {
   return stages == 3 ? three : five;
 }
 
+double newton_share(const Tolerances& tolerances) {
+  return tolerances.newton_share > 0 ? tolerances.newton_share : std::min(0.03, std::sqrt(tolerances.rtol));
+}
+
 class RadauMethod final : public Method {
  public:
-  RadauMethod(Backend& backend, std::size_t stages, const Tolerances& tolerances)
+  RadauMethod(Backend& backend, std::size_t stages, const Tolerances& tolerances, Reuse reuse)
       : backend_(backend),
         tableau_(tableau_with(stages)),
+        a_inverse_(inverse(tableau_.a).value()),
+        reuse_(reuse),
         evaluator_(backend.make_evaluator()),
         system_(backend, *evaluator_, tableau_.a, tableau_.c),
-        costly_factors_(backend.model().whole_size() > 200),
-        most_iterations_(static_cast<int>(2 * stages + 1)),
-        newton_target_(std::max(10 * epsilon / tolerances.rtol, std::min(0.03, std::sqrt(tolerances.rtol)))),
-        jacobian_(backend.jacobian_size()),
+        newton_(backend, newton_share(tolerances), static_cast<int>(2 * stages + 1), reuse),
         f0_(backend.vector_size()),
         error_(f0_.size()),
         probe_(f0_.size()),
@@ -36,20 +38,13 @@ class RadauMethod final : public Method {
 
   void retune(const Tolerances& tolerances) override {
     tolerances_ = tolerances;
-    floor_.resize(f0_.size());
-    for (std::size_t i = 0; i < f0_.size(); ++i) floor_[i] = tolerances.atol_of(i) / tolerances.rtol;
+    newton_.retune(tolerances.rtol, tolerances.floors(f0_.size()));
   }
 
   Attempt attempt(double t, double h, In y, Out y1) override {
     const Batch batch{{&t, 1}, {&h, 1}, y};
     if (!std::exchange(state_.has_f0, true)) evaluate(batch.t, y, f0_);
-    if (state_.wants_jacobian) linearise(batch);
-    bool solved = solve_stages(batch);
-    if (!solved && !state_.jacobian_is_fresh) {
-      linearise(batch);
-      solved = solve_stages(batch);
-    }
-    if (!solved) {
+    if (!newton_.solve(system_, batch, {}, [&] { guess(batch); })) {
       state_.just_rejected = true;
       return {false, h / 2, Status::newton_failed};
     }
@@ -62,30 +57,32 @@ class RadauMethod final : public Method {
     last_z_.swap(system_.z);
     state_.last_step = h;
     state_.last_error = std::max(error, 1e-2);
-    state_.has_f0 = state_.jacobian_is_fresh = false;
-    state_.wants_jacobian = rate_ > (costly_factors_ ? 0.1 : 1e-3);
-    const bool keep_factors = !state_.wants_jacobian && factor >= (costly_factors_ ? 0.85 : 1) &&
-                              factor < (costly_factors_ ? 2 : 1.2);
-    return {true, keep_factors ? h : h * factor};
+    state_.has_f0 = reuse_ != Reuse::classic;
+    if (state_.has_f0) take_end_slope(h);
+    return {true, h * newton_.step_on(factor)};
   }
 
-  void restart() override { state_ = {}; }
+  void restart() override {
+    state_ = {};
+    newton_.restart();
+  }
+  [[nodiscard]] In end_slope() const override { return state_.has_f0 ? In(f0_) : In(); }
+  [[nodiscard]] bool wants_even_steps() const override { return reuse_ != Reuse::classic; }
   [[nodiscard]] int estimate_order() const override { return static_cast<int>(system_.stages()) + 1; }
-  [[nodiscard]] Costs costs() const override { return costs_; }
+  [[nodiscard]] Costs costs() const override { return newton_.costs; }
 
  private:
   void evaluate(In t, In y, Out f) {
     evaluator_->rhs(t, y, f);
-    ++costs_.rhs_evals;
+    ++newton_.costs.rhs_evals;
   }
 
-  void linearise(const Batch& batch) {
-    evaluator_->jacobian(batch.t, batch.y, jacobian_);
-    ++costs_.jacobians;
-    backend_.kernels().zero_if_not_finite(jacobian_);
-    state_.wants_jacobian = false;
-    state_.jacobian_is_fresh = true;
-    state_.factored_step = 0;
+  /// The step ends on a stage, where the collocation polynomial's slope is f.
+  void take_end_slope(double h) {
+    std::array<Term, most_coupled_stages> terms{};
+    for (std::size_t j = 0; j < system_.stages(); ++j)
+      terms[j] = {&last_z_[j * f0_.size()], a_inverse_(system_.stages() - 1, j) / h};
+    backend_.kernels().combine(std::span(terms).first(system_.stages()), f0_);
   }
 
   /// Extrapolates the last step's collocation polynomial, unless that would reach too far to mean anything.
@@ -101,32 +98,6 @@ class RadauMethod final : public Method {
       backend_.kernels().combine(std::span(terms).first(stages), block(system_.z, i, n));
     }
     system_.start_from_guess(batch.y);
-  }
-
-  bool solve_stages(const Batch& batch) {
-    if (std::exchange(state_.factored_step, batch.h[0]) != batch.h[0]) {
-      system_.factor(batch.h, jacobian_);
-      costs_.factorizations += system_.system_count();
-    }
-    guess(batch);
-    double before = 0;
-    for (iterations_ = 1; iterations_ <= most_iterations_; ++iterations_) {
-      costs_.rhs_evals += system_.iterate(batch, {}, std::array{1.0}, floor_);
-      ++costs_.newton_iterations;
-      const double change = system_.correction.relative[0] / tolerances_.rtol;
-      if (!std::isfinite(change)) return false;
-      rate_ = iterations_ > 1 ? change / before : 0;
-      before = change;
-      // A stale Jacobian can make every correction tiny, so only a fresh one is trusted without a rate.
-      if (change == 0 || (state_.jacobian_is_fresh && change <= newton_target_)) return true;
-      if (iterations_ == 1) continue;
-      if (rate_ >= 1) return false;
-      const double left = change * rate_ / (1 - rate_);
-      if (left <= newton_target_) return true;
-      if (iterations_ > 2 && left * std::pow(rate_, most_iterations_ - iterations_) > newton_target_)
-        return false;
-    }
-    return false;
   }
 
   /// gamma h times the collocation polynomial's defect at the start, filtered so that it stays bounded when
@@ -152,7 +123,8 @@ class RadauMethod final : public Method {
 
   [[nodiscard]] double step_factor(double h, double error) const {
     const double exponent = 1.0 / estimate_order();
-    const double safety = 0.9 * (2 * most_iterations_ + 1) / (2 * most_iterations_ + iterations_);
+    const int most = newton_.most_iterations();
+    const double safety = 0.9 * (2 * most + 1) / (2 * most + newton_.iterations());
     error = std::max(error, 1e-10);
     double factor = safety * std::pow(error, -exponent);
     if (error <= 1 && state_.last_step != 0)
@@ -163,39 +135,31 @@ class RadauMethod final : public Method {
   /// What one step leaves to the next.
   struct State {
     bool has_f0 = false;
-    bool wants_jacobian = true;
-    bool jacobian_is_fresh = false;
     bool just_rejected = false;
-    double factored_step = 0;
     double last_step = 0;
     double last_error = 1;
   };
 
   Backend& backend_;
   const RadauTableau& tableau_;
+  Matrix a_inverse_;
+  Reuse reuse_;
   Tolerances tolerances_;
   std::unique_ptr<Evaluator> evaluator_;
   StageSystem system_;
-  bool costly_factors_;
-  int most_iterations_;
-  double newton_target_;
-  Array jacobian_;
+  AdaptiveNewton newton_;
   Array f0_;
   Array error_;
   Array probe_;
   Array last_z_;
-  Array floor_;  // by state: the size below which Newton's corrections count absolutely
   State state_;
-  double rate_ = 0;
-  int iterations_ = 0;
-  Costs costs_;
 };
 
 }  // namespace
 
-std::unique_ptr<Method> make_radau_method(Backend& backend, std::size_t stages,
-                                          const Tolerances& tolerances) {
-  return std::make_unique<RadauMethod>(backend, stages, tolerances);
+std::unique_ptr<Method> make_radau_method(Backend& backend, std::size_t stages, const Tolerances& tolerances,
+                                          Reuse reuse) {
+  return std::make_unique<RadauMethod>(backend, stages, tolerances, reuse);
 }
 
 }  // namespace stiffbench

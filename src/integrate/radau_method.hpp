@@ -1,5 +1,6 @@
 #pragma once
 
+#include "backend/adaptive_newton.hpp"
 #include "integrate/method.hpp"
 
 namespace stiffbench {
@@ -7,6 +8,7 @@ namespace stiffbench {
 /// Adaptive Radau IIA with 3 or 5 stages, in the manner of Hairer and Wanner's RADAU5: an embedded estimate
 /// filtered through the real Newton matrix, a predictive controller, and Jacobians and factors kept while
 /// they serve.
-std::unique_ptr<Method> make_radau_method(Backend& backend, std::size_t stages, const Tolerances& tolerances);
+std::unique_ptr<Method> make_radau_method(Backend& backend, std::size_t stages, const Tolerances& tolerances,
+                                          Reuse reuse = Reuse::classic);
 
 }  // namespace stiffbench

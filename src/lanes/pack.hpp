@@ -32,6 +32,8 @@ struct Pack {
 
   static HWY_INLINE V all(double x) { return hn::Set(Tag(), x); }
   static HWY_INLINE V load(const double* from) { return hn::LoadU(Tag(), from); }
+  /// From a number that each lane has once, such as its step.
+  static HWY_INLINE V scalar(const double* from) { return load(from); }
   static HWY_INLINE void store(double* to, V x) { hn::StoreU(x, Tag(), to); }
   static HWY_INLINE bool any(Mask mask) { return !hn::AllFalse(Tag(), mask); }
   static HWY_INLINE double sum(V x) { return hn::GetLane(hn::SumOfLanes(Tag(), x)); }
@@ -39,6 +41,13 @@ struct Pack {
   static HWY_INLINE Mask nonzero(V x) { return hn::Not(x == all(0)); }
   /// 0 for a finite x and NaN otherwise. Max drops NaN on some processors, so norms add this.
   static HWY_INLINE V poison(V x) { return x * all(0); }
+
+  /// Stores each lane's maximum, with its poison. On one lane, that of the states `Across` may be there
+  /// already.
+  static HWY_INLINE void store_largest(double* to, V largest, V poisoned, bool adds) {
+    if (Width > 1 || !adds) return store(to, largest + poisoned);
+    store(to, hn::Max(largest, load(to)) + poisoned + poison(load(to)));
+  }
 
   /// a*b - product exactly, where `product` is the rounded a*b.
   static HWY_INLINE V product_error(V a, V b, V product) {
@@ -57,6 +66,25 @@ struct Pack {
 
 using Wide = Pack<hn::ScalableTag<double>, batch_width>;
 using Single = Pack<hn::CappedTag<double, 1>, 1>;
+
+/// Neighbouring states of a single lane, as if they were a row of lanes. Longer vectors would leave more
+/// states over, and can lower the processor's clock rate.
+struct Across : Pack<hn::CappedTag<double, 4>, hn::MaxLanes(hn::CappedTag<double, 4>())> {
+  static HWY_INLINE V scalar(const double* from) { return all(*from); }
+  static HWY_INLINE void store_largest(double* to, V largest, V poisoned, bool /*adds*/) {
+    *to = hn::GetLane(hn::MaxOfLanes(hn::DFromV<V>(), largest)) + sum(poisoned);
+  }
+};
+
+/// Covers `size` doubles with calls of `visit(pack, from, to)`, in which one lane goes `Across` where it can.
+template <class P, class Visit>
+HWY_INLINE void in_rows(std::size_t size, Visit visit) {
+  const std::size_t across = P::width == 1 ? size - size % Across::width : 0;
+  if constexpr (P::width == 1) {
+    if (across > 0) visit(Across(), 0, across);
+  }
+  if (across < size) visit(P(), across, size);
+}
 
 /// Double-double arithmetic on one hardware vector. Sums are accurate against their operands, which is all
 /// that a residual needs.

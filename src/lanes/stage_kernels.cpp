@@ -39,22 +39,30 @@ struct Stages {
 };
 
 template <class P, std::size_t Fixed>
-HWY_FLATTEN void residual_of(const StageMatrices& matrices, In h, In f, In z, In known, Out out) {
+HWY_INLINE void residual_rows(const StageMatrices& matrices, In h, In f, In z, In known, Out out,
+                              std::size_t from, std::size_t to) {
   const Stages<P, Fixed> stages(matrices, out.size());
   const double* a = matrices.a.values().data();
   const double* t_inverse = matrices.t_inverse.values().data();
   const std::size_t f_stride = f.size() == out.size() ? stages.stride : 0;
   typename Stages<P, Fixed>::Values slope{};
   typename Stages<P, Fixed>::Values r{};
-  for (std::size_t at = 0; at < stages.stride; at += P::step) {
+  for (std::size_t at = from; at < to; at += P::step) {
     for (std::size_t s = 0; s < stages.count(); ++s) slope[s] = P::load(&f[s * f_stride + at]);
     for (std::size_t s = 0; s < stages.count(); ++s) {
       auto unknown = P::load(&z[s * stages.stride + at]);
       if (!known.empty()) unknown = unknown - P::load(&known[s * stages.stride + at]);
-      r[s] = hn::MulSub(P::load(&h[at % P::width]), stages.row_times(a, s, slope), unknown);
+      r[s] = hn::MulSub(P::scalar(&h[at % P::width]), stages.row_times(a, s, slope), unknown);
     }
     stages.store_product(t_inverse, r, out, at);
   }
+}
+
+template <class P, std::size_t Fixed>
+HWY_FLATTEN void residual_of(const StageMatrices& matrices, In h, In f, In z, In known, Out out) {
+  in_rows<P>(Stages<P, Fixed>(matrices, out.size()).stride,
+             [&]<class Q>(Q, std::size_t from, std::size_t to)
+                 HWY_ATTR { residual_rows<Q, Fixed>(matrices, h, f, z, known, out, from, to); });
 }
 
 template <class P>
@@ -79,19 +87,19 @@ void residual_precise(const StageMatrices& matrices, PreciseIn h, PreciseIn f, P
 /// stage value.
 template <class P, std::size_t Fixed, class Apply>
 HWY_INLINE void for_each_change(const StageMatrices& matrices, In x, In y, In active, In floor,
-                                Correction& size, Apply apply) {
+                                Correction& size, std::size_t from, std::size_t to, Apply apply) {
   using V = typename P::V;
   const Stages<P, Fixed> stages(matrices, x.size());
   const double* t = matrices.t.values().data();
-  const bool floor_by_state = floor.size() > P::width;
+  const bool floor_by_state = floor.size() > active.size();
   typename Stages<P, Fixed>::Values transformed{};
   for (std::size_t l = 0; l < P::width; l += P::step) {
-    const auto mask = P::nonzero(P::load(&active[l]));
+    const auto mask = P::nonzero(P::scalar(&active[l]));
     V relative = P::all(0);
     V absolute = relative;
     V state = relative;
     V poison = relative;
-    for (std::size_t at = l; at < stages.stride; at += P::width) {
+    for (std::size_t at = from + l; at < to; at += P::width) {
       stages.load(x, at, transformed);
       V largest_change = P::all(0);
       V value = P::all(0);
@@ -104,28 +112,30 @@ HWY_INLINE void for_each_change(const StageMatrices& matrices, In x, In y, In ac
       // size.
       const V largest_value = hn::Max(hn::Abs(P::load(&y[at])), hn::Abs(value));
       poison = hn::MulAdd(value, P::all(0), poison);
-      relative =
-          hn::Max(relative, largest_change / (largest_value + P::load(&floor[floor_by_state ? at : l])));
+      const V least = floor_by_state ? P::load(&floor[at]) : P::scalar(&floor[l]);
+      relative = hn::Max(relative, largest_change / (largest_value + least));
       absolute = hn::Max(absolute, largest_change);
       state = hn::Max(state, largest_value);
     }
-    P::store(&size.relative[l], relative + poison);
-    P::store(&size.absolute[l], absolute + poison);
-    P::store(&size.state[l], state);
+    P::store_largest(&size.relative[l], relative, poison, from > 0);
+    P::store_largest(&size.absolute[l], absolute, poison, from > 0);
+    P::store_largest(&size.state[l], state, P::all(0), from > 0);
   }
 }
 
 template <class P, std::size_t Fixed>
 HWY_FLATTEN void correct_of(const StageMatrices& matrices, In x, In y, In active, In floor, Out z, Out u,
                             Correction& size) {
-  const auto apply = [&](std::size_t stage, std::size_t state, typename P::V change) HWY_ATTR {
-    const auto increment = P::load(&z[stage]) + change;
-    const auto value = P::load(&y[state]) + increment;
-    P::store(&z[stage], increment);
-    P::store(&u[stage], value);
-    return value;
-  };
-  for_each_change<P, Fixed>(matrices, x, y, active, floor, size, apply);
+  in_rows<P>(y.size(), [&]<class Q>(Q, std::size_t from, std::size_t to) HWY_ATTR {
+    const auto apply = [&](std::size_t stage, std::size_t state, typename Q::V change) HWY_ATTR {
+      const auto increment = Q::load(&z[stage]) + change;
+      const auto value = Q::load(&y[state]) + increment;
+      Q::store(&z[stage], increment);
+      Q::store(&u[stage], value);
+      return value;
+    };
+    for_each_change<Q, Fixed>(matrices, x, y, active, floor, size, from, to, apply);
+  });
 }
 
 template <class P>
@@ -139,7 +149,7 @@ HWY_FLATTEN void correct_precise(const StageMatrices& matrices, In x, PreciseIn 
     value.store(u, stage);
     return value.hi;
   };
-  for_each_change<P, 0>(matrices, x, y.hi, active, floor, size, apply);
+  for_each_change<P, 0>(matrices, x, y.hi, active, floor, size, 0, y.hi.size(), apply);
 }
 
 template <class P>

@@ -30,9 +30,9 @@ struct Row {
 };
 
 template <class P>
-HWY_FLATTEN void combine(std::span<const Term> terms, Out out) {
+HWY_INLINE void combine_rows(std::span<const Term> terms, Out out, std::size_t from, std::size_t to) {
   using V = typename P::V;
-  for (std::size_t at = 0; at < out.size(); at += P::width) {
+  for (std::size_t at = from; at < to; at += P::width) {
     Row<P> sum;
     for (const Term& term : terms) {
       const V c = P::all(term.coefficient);
@@ -41,11 +41,17 @@ HWY_FLATTEN void combine(std::span<const Term> terms, Out out) {
         sum.update([&](V s, std::size_t l) HWY_ATTR { return hn::MulAdd(c, P::load(x + l), s); });
       } else {
         sum.update([&](V s, std::size_t l)
-                       HWY_ATTR { return hn::MulAdd(c * P::load(term.factor + l), P::load(x + l), s); });
+                       HWY_ATTR { return hn::MulAdd(c * P::scalar(term.factor + l), P::load(x + l), s); });
       }
     }
     sum.store(&out[at]);
   }
+}
+
+template <class P>
+HWY_FLATTEN void combine(std::span<const Term> terms, Out out) {
+  in_rows<P>(out.size(), [&]<class Q>(Q, std::size_t from, std::size_t to)
+                             HWY_ATTR { combine_rows<Q>(terms, out, from, to); });
 }
 
 template <class P>
@@ -92,23 +98,29 @@ HWY_FLATTEN void one_norm(const Pattern& pattern, In values, Out scratch, Out no
 
 template <class P>
 HWY_FLATTEN bool all_finite(In x) {
-  using V = typename P::V;
-  Row<P> poison;
-  for (std::size_t at = 0; at < x.size(); at += P::width) {
-    poison.update([&](V sum, std::size_t l)
-                      HWY_ATTR { return hn::MulAdd(P::load(&x[at + l]), P::all(0), sum); });
-  }
-  V total = P::all(0);
-  for (const V part : poison.part) total = total + part;
-  return !P::any(hn::IsNaN(total));
+  bool finite = true;
+  in_rows<P>(x.size(), [&]<class Q>(Q, std::size_t from, std::size_t to) HWY_ATTR {
+    using V = typename Q::V;
+    Row<Q> poison;
+    for (std::size_t at = from; at < to; at += Q::width) {
+      poison.update([&](V sum, std::size_t l)
+                        HWY_ATTR { return hn::MulAdd(Q::load(&x[at + l]), Q::all(0), sum); });
+    }
+    V total = Q::all(0);
+    for (const V part : poison.part) total = total + part;
+    finite = finite && !Q::any(hn::IsNaN(total));
+  });
+  return finite;
 }
 
 template <class P>
-void zero_if_not_finite(Out x) {
-  for (std::size_t at = 0; at < x.size(); at += P::step) {
-    const auto value = P::load(&x[at]);
-    P::store(&x[at], hn::IfThenElseZero(hn::Abs(value) < P::all(infinity), value));
-  }
+HWY_FLATTEN void zero_if_not_finite(Out x) {
+  in_rows<P>(x.size(), [&]<class Q>(Q, std::size_t from, std::size_t to) HWY_ATTR {
+    for (std::size_t at = from; at < to; at += Q::step) {
+      const auto value = Q::load(&x[at]);
+      Q::store(&x[at], hn::IfThenElseZero(hn::Abs(value) < Q::all(infinity), value));
+    }
+  });
 }
 
 template <class P>

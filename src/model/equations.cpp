@@ -190,6 +190,8 @@ void assemble_ode(Graph& graph, std::span<const NodeId> rhs, std::span<const Nod
   for (const NodeId id : initial) model.initial.push_back(static_cast<double>(graph[id].value));
   const auto equations = std::make_shared<const Equations>(differentiate(graph, rhs, rhs.size(), model));
   model.pattern = equations->partials;
+  model.rhs_operations = operations_in(equations->rhs);
+  model.jacobian_operations = operations_in(equations->jacobian);
   model.denominators.nodes = doubtful_denominators(graph, model.formulas->rhs, model);
   if (!model.denominators.empty()) model.denominators.tape = compile(graph, model.denominators.nodes);
   model.formulas->inputs = [](std::size_t /*cell*/, double clock, In y) {

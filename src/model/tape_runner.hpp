@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "lanes/kernels.hpp"
+#include "lanes/machine_code.hpp"
 
 namespace stiffbench {
 
@@ -20,6 +20,9 @@ class TapeRunner {
   void operator()(In t, In inputs, Out outputs) {
     if (registers_.hi.empty()) prepare(registers_.hi, &DoubleDouble::hi);
     if (!branches_.empty()) load_branches();
+    if (assembles_ && !tape_.machine_code) tape_.machine_code = assemble(tape_);
+    if (assembles_ && *tape_.machine_code)
+      return (*tape_.machine_code)->run(kernels_, registers_.hi, t, inputs, outputs);
     kernels_.run(tape_, registers_.hi, t, inputs, outputs);
   }
 
@@ -47,6 +50,7 @@ class TapeRunner {
 
   const Tape& tape_;
   const Kernels& kernels_;
+  bool assembles_ = suits_machine_code(kernels_);
   PreciseArray registers_;
   In branches_;
   std::size_t lanes_ = 1;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "backend/block_matrix.hpp"
+#include "backend/simd/own_factors.hpp"
 #include "backend/simd/simd_phi.hpp"
 #include "backend/simd/tabulated_phi.hpp"
 
@@ -49,38 +50,23 @@ class PivotedSystem final : public LinearSystem {
   DenseFactors lu_;
 };
 
-class SparseSystem final : public LinearSystem {
- public:
-  SparseSystem(const Kernels& kernels, const Elimination& steps, std::complex<double> shift)
-      : kernels_(kernels),
-        steps_(steps),
-        shift_(shift),
-        factors_(steps.entries * kernels.width * (complex() ? 2 : 1)) {}
-
-  void factor(In h, In jacobians) override { kernels_.factor_sparse(steps_, shift_, h, jacobians, factors_); }
-  void solve(Out x) override { kernels_.solve_sparse(steps_, complex(), factors_, x); }
-
- private:
-  [[nodiscard]] bool complex() const { return shift_.imag() != 0; }
-
-  const Kernels& kernels_;
-  const Elimination& steps_;
-  std::complex<double> shift_;
-  Array factors_;
-};
-
 class SimdBackend final : public Backend {
  public:
   using Backend::Backend;
 
   std::unique_ptr<LinearSystem> make_system(const Matrix& c) override {
-    return std::make_unique<PivotedSystem>(*this, c);
+    const auto pivoted = [this, c] { return std::make_unique<PivotedSystem>(*this, c); };
+    if (width() > 1 || c.rows() > 1) return pivoted();
+    return make_checked_system(*this, c(0, 0), pivoted);
   }
 
   std::unique_ptr<LinearSystem> make_newton_system(std::complex<double> shift) override {
+    if (width() == 1) return make_unpivoted_system(*this, shift);
     if (!elimination_) elimination_.emplace(model().pattern);
-    return std::make_unique<SparseSystem>(kernels(), *elimination_, shift);
+    return make_sparse_system(kernels(), *elimination_, shift);
   }
+
+  [[nodiscard]] std::optional<NewtonWork> newton_work() const override { return own_newton_work(model()); }
 
   std::unique_ptr<PhiFunctions> make_phi(std::vector<PhiArgument> arguments) override {
     auto actions = make_simd_phi(*this, arguments);

@@ -1,10 +1,10 @@
 // solve/<model>/<who>: the whole span to 8 correct digits in every state, each solver at its own loosest
-// tolerance.
+// tolerance. "whole" is Radau5 with the default atol, and counts the pilot runs and the check of the result.
 #include <cmath>
 
 #include "benchmarks.hpp"
 #include "catalog/catalog.hpp"
-#include "integrate/integrator.hpp"
+#include "integrate/doubts.hpp"
 #include "integrate/reference.hpp"
 #include "model/model_file.hpp"
 #include "peers.hpp"
@@ -22,11 +22,8 @@ void time_solver(benchmark::State& state, const Model& model, double atol_per_rt
     }
     return true;
   };
-  // The next tighter tolerance must reach them too, so that luck does not count.
-  const double ratio = std::sqrt(0.1);
-  double rtol = 1e-4;
-  while (rtol > 1e-14 && !(reaches(rtol) && reaches(rtol * ratio))) rtol *= ratio;
-  if (rtol <= 1e-14) return state.SkipWithError("no tolerance gives 8 digits");
+  const double rtol = loosest_rtol(reaches);
+  if (rtol == 0) return state.SkipWithError("cut off");
   for ([[maybe_unused]] auto iteration : state) benchmark::DoNotOptimize(solve(rtol, atol_per_rtol * rtol));
   state.counters["rtol"] = rtol;
   state.SetItemsProcessed(state.iterations());
@@ -42,15 +39,22 @@ void add_solve_benchmarks() {
       time_solver(state, *model, each.second,
                   peers::cvode_solver(model->name, model->initial, model->span[1]));
     });
-    add("solve/" + model->name + "/ours", [=](benchmark::State& state) {
-      const auto backend = make_backend(*model, {}, false);
-      const Scheme radau5 = load_scheme(find_schemes({"radau5"})[0]);
-      time_solver(state, *model, each.second, [&](double rtol, double atol) {
-        Integrator integrator(*backend, make_method(*backend, radau5, {rtol, atol}), {rtol, atol});
-        integrator.advance(model->span[1]);
-        return std::vector<double>(integrator.state().begin(), integrator.state().end());
+    for (const std::string name : {"radau5", "radau9", "rodas5p", "kencarp4", "whole"}) {
+      add("solve/" + model->name + "/" + name, [=](benchmark::State& state) {
+        const auto backend = make_backend(*model, {}, false);
+        const Scheme scheme = load_scheme(find_schemes({name == "whole" ? "radau5" : name})[0]);
+        time_solver(state, *model, each.second, [&](double rtol, double atol) {
+          if (name == "whole") model->pilot.reset();
+          const Tolerances tolerances =
+              name == "whole" ? default_tolerances(*model, rtol) : Tolerances{rtol, atol};
+          Integrator integrator(*backend, make_method(*backend, scheme, tolerances), tolerances);
+          integrator.advance(model->span[1]);
+          if (name == "whole")
+            benchmark::DoNotOptimize(find_doubt(*model, tolerances, model->span[1], integrator.state()));
+          return std::vector<double>(integrator.state().begin(), integrator.state().end());
+        });
       });
-    });
+    }
   }
 }
 

@@ -4,9 +4,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <map>
 
-#include "backend/stepper.hpp"
+#include "backend/mixed.hpp"
 #include "benchmarks.hpp"
 #include "catalog/catalog.hpp"
 #include "integrate/gradient_reference.hpp"
@@ -66,7 +67,8 @@ const Workload& workload_of(const Problem& problem) {
 class Ours {
  public:
   Ours(const Workload& work, const std::string& scheme, const BackendOptions& options, std::size_t stride)
-      : backend_(make_backend(work.model, options, true)),
+      : backend_(suits_mixed_backend(work.model, options) ? make_mixed_backend(work.model, options)
+                                                          : make_backend(work.model, options, true)),
         stepper_(make_stepper(*backend_, load_scheme(find_schemes({scheme})[0]))),
         n_(work.model.size()),
         width_(backend_->width()),
@@ -104,15 +106,34 @@ class Ours {
   Array t_, h_, y_, y1_;
 };
 
-void time_ours(benchmark::State& state, const Problem& problem, const std::string& scheme,
-               const BackendOptions& options) {
+/// From simd's steps: the largest, against each pair's largest state.
+template <class Result>
+double deviation(const Workload& work, const std::string& scheme, Result result) {
+  Ours ours(work, scheme, {.kind = Kind::simd}, 1);
+  ours.run();
+  const std::size_t n = work.model.size();
+  double largest = 0;
+  for (std::size_t i = 0; i < ours.count(); ++i) {
+    const double size =
+        std::abs(std::ranges::max(block(work.pairs.y, i, n), {}, [](double x) { return std::abs(x); }));
+    for (std::size_t k = 0; k < n; ++k) {
+      const double gap = std::abs(result(i, k) - ours.result(i, k)) / size;
+      largest = std::isnan(gap) ? 1 : std::max(largest, gap);
+    }
+  }
+  return largest;
+}
+
+void time_ours(benchmark::State& state, const Problem& problem, const std::string& scheme, Kind kind) {
   const Workload& work = workload_of(problem);
-  Ours ours(work, scheme, options, options.kind == Kind::simd ? 1 : divide_up(work.pairs.h.size(), 128));
+  const bool slow = kind == Kind::dense || kind == Kind::krylov;
+  Ours ours(work, scheme, {.kind = kind}, slow ? divide_up(work.pairs.h.size(), 32) : 1);
   ours.run();
   for ([[maybe_unused]] auto iteration : state) ours.run();
   state.SetItemsProcessed(state.iterations() * static_cast<std::int64_t>(ours.count()));
   state.counters["states"] = static_cast<double>(work.model.size());
-  state.SetLabel(backend_names[static_cast<std::size_t>(choose_backend(work.model, {}))]);
+  if (kind == Kind::automatic)
+    state.counters["deviation"] = deviation(work, scheme, std::bind_front(&Ours::result, &ours));
 }
 
 void time_gradient(benchmark::State& state, const Problem& problem, const std::vector<std::string>& by,
@@ -160,20 +181,8 @@ void time_eigen(benchmark::State& state, const Problem& problem, const std::stri
   std::vector<double> y1(work.pairs.y.size());
   for ([[maybe_unused]] auto iteration : state) steps(work.pairs, y1);
   state.SetItemsProcessed(state.iterations() * static_cast<std::int64_t>(work.pairs.h.size()));
-
-  Ours ours(work, scheme, {.kind = Kind::simd}, 1);
-  ours.run();
-  const std::size_t n = work.model.size();
-  double deviation = 0;  // the largest, against each pair's largest state
-  for (std::size_t i = 0; i < ours.count(); ++i) {
-    const double size =
-        std::abs(std::ranges::max(block(work.pairs.y, i, n), {}, [](double x) { return std::abs(x); }));
-    for (std::size_t k = 0; k < n; ++k) {
-      const double gap = std::abs(y1[i * n + k] - ours.result(i, k)) / size;
-      deviation = std::isnan(gap) ? 1 : std::max(deviation, gap);
-    }
-  }
-  state.counters["deviation"] = deviation;
+  state.counters["deviation"] =
+      deviation(work, scheme, [&](std::size_t i, std::size_t k) { return y1[i * work.model.size() + k]; });
 }
 
 std::vector<Problem> problems() {
@@ -220,14 +229,10 @@ void add_step_benchmarks() {
   for (const Problem& problem : problems()) {
     for (const std::string scheme : {"if-euler", "etd1", "etd4rk", "radau5"}) {
       const std::string prefix = fmt::format("steps/{}/{}/", problem.label, scheme);
-      const auto add_ours = [&](const std::string& who, BackendOptions options) {
-        add(prefix + who, [=](benchmark::State& state) { time_ours(state, problem, scheme, options); });
-      };
-      add_ours("simd", {.kind = Kind::simd});
-      if (chosen_instruction_set() == InstructionSet::avx512)
-        add_ours("avx2", {.kind = Kind::simd, .set = InstructionSet::avx2});
-      add_ours("dense", {.kind = Kind::dense});
-      add_ours("krylov", {.kind = Kind::krylov});
+      for (const Kind kind : {Kind::automatic, Kind::simd, Kind::dense, Kind::krylov}) {
+        add(prefix + std::string(backend_names[static_cast<std::size_t>(kind)]),
+            [=](benchmark::State& state) { time_ours(state, problem, scheme, kind); });
+      }
       if (problem.peer != Problem::Peer::none)
         add(prefix + "eigen", [=](benchmark::State& state) { time_eigen(state, problem, scheme); });
     }

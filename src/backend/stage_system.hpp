@@ -45,8 +45,8 @@ class StageSystem {
   void start_from_guess(In y);
   /// One iteration in the `active` lanes. Returns how many evaluations of f each lane took.
   std::size_t iterate(const Batch& batch, In known, In active, In floor);
-  /// After an iteration with that many evaluations, on one lane: the largest residual of its f against the new z,
-  /// relative as the correction is. No Jacobian enters it.
+  /// After an iteration with that many evaluations, on one lane: the largest residual of its f against the
+  /// new z, relative as the correction is. No Jacobian enters it.
   double defect(const Batch& batch, In known, std::size_t evaluations, In floor);
   /// Iterates to rounding level. Returns 1 for the lanes that get there, and 0 for the rest.
   In converge(const Batch& batch, In known, Costs& costs);

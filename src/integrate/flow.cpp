@@ -77,6 +77,8 @@ class DoubleFlow final : public Flow {
     const Model& model = backend_->model();
     const double size = std::max(negligible_size(model), 1e-2 * largest_moving(model, state.y.hi));
     Tolerances tolerances{rtol, rtol * size};
+    // Iterative solves leave all that they may, which in the loose run would swamp the distance of the two.
+    tolerances.newton_share = std::sqrt(tight_rtol * looseness_);
     for (const double own : delicate_) tolerances.atol_by_state.push_back(rtol * std::min(own, size));
     Integrator result(*backend_, make_radau_method(*backend_, reference_stages, tolerances), tolerances, {},
                       OnBreaks::ignore);

@@ -73,10 +73,10 @@ def test_it_says_so_when_nothing_reaches_the_accuracy():
 
 def test_it_warns_of_a_setting_that_leans_on_the_output_times(tmp_path):
     # Twenty steps of any length are enough here, so the loosest tolerance wins.
-    model = scalar_model(tmp_path / "m.toml", "-y^2", end=3)
+    model = scalar_model(tmp_path / "m.toml", "cos(t)*y", end=3)
     done = run("compare", model, "--schemes", "radau5", "--stepping", "adaptive", "--accuracy", 1e-7)
     words = shlex.split(dataset("results/m_compare.h5", "solve_command").item())
-    error = abs(table(run(*words[: words.index("--samples")]).stdout)["y"][-1] - 1 / 4)
+    error = abs(table(run(*words[: words.index("--samples")]).stdout)["y"][-1] - np.exp(np.sin(3))) / np.e
     assert error > 1e-6 and f"its error at the end is {error:.1e}" in done.stdout
 
 

@@ -54,7 +54,8 @@ def faulty(tmp_path_factory):
     subprocess.run(["mpicc", "-shared", "-fPIC", HERE / "faults.c", "-o", library, "-ldl"], check=True)
 
     def launch(fault, *arguments, ranks=None, status=0, sound_ranks=0):
-        words = command([f"LD_PRELOAD={library}", f"FAULT={fault}", PROGRAM, *arguments], ranks, "env")
+        variables = ["-u", "OPENBLAS_NUM_THREADS", f"LD_PRELOAD={library}", f"FAULT={fault}"]
+        words = command([*variables, PROGRAM, *arguments], ranks, "env")
         sound = [":", "-n", sound_ranks, *command(arguments)] if sound_ranks else []
         return bounded(*words, *sound, status=status)
 

@@ -37,9 +37,10 @@ def test_the_reference_takes_options_by_its_prefix_and_reports_change_nothing():
 
 
 def test_the_krylov_tolerance_is_obeyed_and_recorded():
-    run(*SPARSE)
-    assert "krylov_tol" in run(*SPARSE, "--krylov-tol", 1e-3, status=2).stderr
-    run(*SPARSE, "--krylov-tol", 1e-3, "--out", "loose")
+    study = [*SPARSE, "--backend", "krylov"]
+    run(*study)
+    assert "krylov_tol" in run(*study, "--krylov-tol", 1e-3, status=2).stderr
+    run(*study, "--krylov-tol", 1e-3, "--out", "loose")
     tight, loose = only_file("results"), only_file("loose")
     assert attribute(loose, "krylov_tol") == 1e-3
     assert 1e-11 < np.abs(dataset(tight, "y")[1] - dataset(loose, "y")[1]).max() < 1e-3

@@ -130,7 +130,7 @@ TEST(Gradients, ChainedOverRobertsonAreThoseOfSundials) {
   EXPECT_NEAR(chained(0, 2) / 3e7, -2.2883e-9, 1e-13);
 }
 
-/// Compares the derivatives by all parameters with differences of fourth order over models loaded anew.
+/// Compares the derivatives by all parameters with differences of sixth order over models loaded anew.
 void expect_differences(const std::string& text, const Names& schemes, double h, JacobianChoice jacobian,
                         Kind kind) {
   const Model model = model_from(text);
@@ -142,7 +142,7 @@ void expect_differences(const std::string& text, const Names& schemes, double h,
   std::map<std::string, Vector> differences;
   for (std::size_t j = 0; j < model.parameters.size(); ++j) {
     const auto [name, value] = model.parameters[j];
-    for (const auto& [offset, weight] : {std::pair{-2, 1}, {-1, -8}, {1, 8}, {2, -1}}) {
+    for (const auto& [offset, weight] : {std::pair{-3, -1}, {-2, 9}, {-1, -45}, {1, 45}, {2, -9}, {3, 1}}) {
       const Model moved =
           model_from(text, {.parameters = {{name, value + offset * delta * (value == 0 ? 1 : value)}}});
       const auto plain = make_backend(moved, {.kind = Kind::simd}, false);
@@ -150,7 +150,7 @@ void expect_differences(const std::string& text, const Names& schemes, double h,
         const Vector y1 = take_step(*plain, built_in_scheme(scheme), 0.25, h, y, {jacobian}).y;
         differences[scheme].resize(model.parameters.size() * y.size());
         for (std::size_t i = 0; i < y.size(); ++i)
-          differences[scheme][j * y.size() + i] += weight * y1[i] / (12 * delta);
+          differences[scheme][j * y.size() + i] += weight * y1[i] / (60 * delta);
       }
     }
   }

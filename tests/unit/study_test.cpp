@@ -64,11 +64,11 @@ TEST_F(InFolder, AStudyAndASweepWriteTheirFiles) {
 
 TEST(Settings, EveryOptionThatCanChangeAResultChangesTheIdentity) {
   const std::map<std::string, std::string> samples{
-      {"accuracy", "1e-3"},    {"stepping", "fixed"}, {"tolerances", "1e-5"}, {"atol", "u=1e-9"},
-      {"steps", "7"},          {"times", "0.5"},      {"max-steps", "9"},     {"max-seconds", "2"},
-      {"set", "a=2"},          {"span", "0,2"},       {"cells", "10"},        {"backend", "dense"},
-      {"jacobian", "initial"}, {"phi", "pinv"},       {"krylov", "mfn"},      {"krylov-tol", "1e-8"},
-      {"store", "all"}};
+      {"accuracy", "1e-3"},    {"stepping", "fixed"},   {"tolerances", "1e-5"}, {"atol", "u=1e-9"},
+      {"steps", "7"},          {"times", "0.5"},        {"max-steps", "9"},     {"max-seconds", "2"},
+      {"set", "a=2"},          {"span", "0,2"},         {"cells", "10"},        {"backend", "dense"},
+      {"jacobian", "initial"}, {"phi", "pinv"},         {"krylov", "mfn"},      {"krylov-tol", "1e-8"},
+      {"store", "all"},        {"ranks-per-pair", "2"}, {"gradient", "a"},      {"gradient-l", "held"}};
   // These choose the file, the schemes' texts or the grid, or change nothing in a file.
   const std::set<std::string> others{"model", "schemes", "levels", "points", "out",
                                      "force", "dry-run", "csv",    "quiet"};
@@ -76,6 +76,7 @@ TEST(Settings, EveryOptionThatCanChangeAResultChangesTheIdentity) {
   for (const OptionScope scope : {for_run, for_sweep, for_compare}) {
     const auto identity = [&](std::vector<Entry> flags) {
       Settings settings{.overrides = {.cells = {9}}};
+      if (scope == for_run) settings.gradient = {"b"};
       apply_options({.kind = Entry::Kind::table, .children = std::move(flags)}, scope, settings);
       const Model model = built_in_model("brusselator", settings.overrides);
       return Header{&model, &schemes, record_choices(settings, scope, model)}.identity(0).study;

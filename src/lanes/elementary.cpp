@@ -6,8 +6,9 @@
 // the interval bounds do.
 //
 // The logarithms are Highway's. Its expm1, tanh, sin and cos are off by 3 to 4 ulp, and SLEEF's take twice as
-// long as the C library's on one lane. No vector pow that is accurate keeps up with it there.
+// long as the C library's on one lane.
 #include <algorithm>
+#include <bit>
 #include <numbers>
 
 #include "expr/functions.hpp"
@@ -91,6 +92,34 @@ struct Exponential {
   [[nodiscard]] HWY_INLINE V exp() const { return hn::MulAdd(power, rest, power); }
   [[nodiscard]] HWY_INLINE V expm1() const { return hn::MulAdd(power, rest, power - all_like(power, 1)); }
 };
+
+/// log(x) as a sum of two doubles that is right to 1e-18, for a normal x > 0. With x = 2^k m and m near 1, it
+/// is k log(2) + 2 atanh(s), where s = (m - 1)/(m + 1).
+template <class V>
+HWY_INLINE std::array<V, 2> long_logarithm(V x) {
+  const hn::DFromV<V> doubles;
+  const hn::RebindToUnsigned<hn::DFromV<V>> words;
+  const auto bits = [&](double value)
+                        HWY_ATTR { return hn::Set(words, std::bit_cast<std::uint64_t>(value)); };
+  const auto biased = hn::ShiftRight<52>(hn::BitCast(words, x) + bits(1) - bits(std::numbers::sqrt2 / 2));
+  const V k = hn::BitCast(doubles, biased + bits(0x1p52)) - all_like(x, 0x1p52 + 1023);
+  const V m = hn::BitCast(doubles, hn::BitCast(words, x) + bits(1) - hn::ShiftLeft<52>(biased));
+
+  const V one = all_like(x, 1);
+  const V sum = m + one;
+  const V reciprocal = one / sum;
+  const V s = (m - one) * reciprocal;
+  const V s_low = hn::NegMulAdd(s, m - (sum - one), hn::NegMulAdd(s, sum, m - one)) * reciprocal;
+  const V z = s * s;
+  const V series = polynomial<12>(z, [](std::size_t i) { return 1 / static_cast<double>(2 * i + 3); });
+  const V tail = hn::MulAdd(s * z, series, hn::MulAdd(s_low, z, s_low));
+
+  const V whole = k * all_like(x, 0x1.62e42fefa38p-1);  // exact, as this part of log(2) is short
+  const V lead = whole + (s + s);
+  const V rest = hn::MulAdd(k, all_like(x, 0x1.ef35793c7673p-45), (whole - lead) + (s + s)) + (tail + tail);
+  const V high = lead + rest;
+  return {high, rest - (high - lead)};
+}
 
 /// sin(x + quarters pi/2), for |x| <= 1e6.
 template <class V>
@@ -192,6 +221,17 @@ void add_formulas(std::vector<Call>& table) {
       []<class V>(V x, V) HWY_ATTR { return if_between(1 / huge, x, huge, hn::Log(hn::DFromV<V>(), x)); });
   add("log1p", []<class V>(V x, V)
                    HWY_ATTR { return if_between(epsilon - 1, x, huge, hn::Log1p(hn::DFromV<V>(), x)); });
+  // A larger y would magnify the logarithm's error. With a whole one, a result such as 10^2 must be exact.
+  add("pow", []<class V>(V x, V y) HWY_ATTR {
+    const auto [high, low] = long_logarithm(x);
+    const V product = y * high;
+    const V product_low = hn::MulAdd(y, low, hn::MulSub(y, high, product));
+    Exponential e(product);
+    e.rest = e.rest + hn::MulAdd(product_low, e.rest, product_low);
+    const auto moderate = hn::And(hn::Abs(y) <= all_like(x, 16), hn::Abs(product) <= all_like(x, exponent));
+    const auto [value, ordinary] = if_between(1 / huge, x, huge, e.exp());
+    return Guarded<V>{value, hn::And(ordinary, hn::AndNot(y == hn::Round(y), moderate))};
+  });
   add("sin", []<class V>(V x, V) HWY_ATTR { return if_between(tiny, hn::Abs(x), angle, sine(x, 0)); });
   add("cos", []<class V>(V x, V) HWY_ATTR { return if_between(tiny, hn::Abs(x), angle, sine(x, 1)); });
 }

@@ -109,8 +109,11 @@ class Ours {
 /// From simd's steps: the largest, against each pair's largest state.
 template <class Result>
 double deviation(const Workload& work, const std::string& scheme, Result result) {
-  Ours ours(work, scheme, {.kind = Kind::simd}, 1);
-  ours.run();
+  static std::map<std::pair<const Workload*, std::string>, Ours> taken;
+  const auto [entry, is_new] =
+      taken.try_emplace({&work, scheme}, work, scheme, BackendOptions{.kind = Kind::simd}, 1);
+  Ours& ours = entry->second;
+  if (is_new) ours.run();
   const std::size_t n = work.model.size();
   double largest = 0;
   for (std::size_t i = 0; i < ours.count(); ++i) {
@@ -126,8 +129,9 @@ double deviation(const Workload& work, const std::string& scheme, Result result)
 
 void time_ours(benchmark::State& state, const Problem& problem, const std::string& scheme, Kind kind) {
   const Workload& work = workload_of(problem);
-  const bool slow = kind == Kind::dense || kind == Kind::krylov;
-  Ours ours(work, scheme, {.kind = kind}, slow ? divide_up(work.pairs.h.size(), 32) : 1);
+  const std::size_t all = work.pairs.h.size();
+  const std::size_t pairs = kind == Kind::dense ? 4 : kind == Kind::krylov ? 16 : all;
+  Ours ours(work, scheme, {.kind = kind}, divide_up(all, pairs));
   ours.run();
   for ([[maybe_unused]] auto iteration : state) ours.run();
   state.SetItemsProcessed(state.iterations() * static_cast<std::int64_t>(ours.count()));
@@ -204,7 +208,7 @@ std::vector<Problem> problems() {
     }
   }
   // For the crossovers of --backend auto: sparse Jacobians of growing size.
-  for (const std::size_t cells : {6, 7, 8, 10, 12}) {
+  for (const std::size_t cells : {6, 8, 10, 12}) {
     for (const double norm : {1e2, 1e6}) {
       const double alpha = 4 * norm / static_cast<double>(cells * cells);
       list.push_back({fmt::format("brusselator at norm {:.0e}, {} cells", norm, cells),

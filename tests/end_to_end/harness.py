@@ -44,7 +44,7 @@ def run(*arguments, ranks=None, status=0, program=PROGRAM, env=None, **options):
         timeout=600,
         **options,
     )
-    assert done.returncode == status, done.stdout[-2000:] + done.stderr[-2000:]
+    assert status in (done.returncode, None), done.stdout[-2000:] + done.stderr[-2000:]
     return done
 
 

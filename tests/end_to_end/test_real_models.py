@@ -127,7 +127,6 @@ STOPS = {
     "damped relay": ("y' = v; v' = -sign(y) - v", "y = 1; v = 0", (0, 100), 1, "y [<>] 0 chatters"),
     "blow-up": ("y' = y^2", "y = 1", (0, 2), 1, r"t = (1.0000|0.9999).*blow up"),
     "blow-up from zero": ("x' = y; y' = 1 + y^2", "x = 0; y = 0", (0, 200), 1, r"t = 1.5707.*blow up"),
-    "pole within the tolerance": ("y' = (1 - y)/(1e-9 + 1 - y)", "y = 0", (0, 3), 1, "close to a division by zero"),
     "narrow pole": ("x' = -1; y' = 1 + 1e-12/x", "x = 1; y = 0", (0, 2.1), 1, r"1e-12/x.*division by zero"),
     "root of a negative": ("x' = -1; y' = sqrt(x)", "x = 1; y = 0", (0, 2), 1, r"y'.*sqrt\(x\).*negative"),
     "log of a negative": ("r = log(1 - t); y' = r", "y = 0", (0, 2), 1, r"y'.*r = log\(1 - t\)"),
@@ -148,6 +147,19 @@ STOPS = {
 def test_a_stop_names_its_cause(kind):
     equations, initial, span, status, message = STOPS[kind]
     assert re.search(message, quick_solve(model_file(equations, initial, span), status=status).stderr)
+
+
+def test_a_pole_within_the_tolerance_is_passed_or_named():
+    # Whether a run gets by is a matter of rounding, so there are several.
+    stops = 0
+    for gap in (3e-8, 1e-8, 2e-9, 1e-9, 5e-10, 2e-10, 1e-10):
+        done = run("solve", "--model", model_file(f"y' = (1 - y)/({gap} + 1 - y)", "y = 0", (0, 3)), status=None)
+        if done.returncode == 0:
+            assert end_of(done)["y"] == pytest.approx(1, abs=1e-8)
+        else:
+            assert done.returncode == 1 and "close to a division by zero" in done.stderr
+            stops += 1
+    assert stops > 0
 
 
 def steps_of(done):

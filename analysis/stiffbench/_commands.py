@@ -96,6 +96,8 @@ def _flags(options: Mapping[str, Any]) -> list[str]:
         flag = "--" + key.replace("_", "-")
         if key in ("model", "csv", "dry_run", "help"):
             raise TypeError(f"{flag} is only for the command line")
+        if (isinstance(value, str) and not value) or (key == "gradient" and value is True):
+            raise ValueError(f"{key} needs a value, and {value!r} is none")
         if value is None or isinstance(value, (bool, np.bool_)):
             flags += [flag] if value else []
         elif isinstance(value, Mapping):

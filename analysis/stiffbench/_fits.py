@@ -14,12 +14,15 @@ from ._table import Table
 
 # The answer always has a line for this bias, which is about what measured data can tell.
 ROUGH_BIAS = 1e-2
+# With a gradient this wrong, the bias comes out small and means nothing. The program's table has the same limit.
+UNFIT_ERROR = 10
 
 RULE = (
     "A parameter's bias is the relative error that it would have, to first order, after a least-squares fit of a "
     "scheme's steps to exact data on this grid. Above a few percent it gives only the size of the error. A scheme is "
-    "unfit if a step or its derivative fails, if a step has a scaled error above 1, or if its steps do not determine a "
-    "parameter that another scheme's do. Cheapest is the least time for a step with its derivatives."
+    "unfit if a step or its derivative fails, if a step has a scaled error above 1 or a gradient error above "
+    f"{UNFIT_ERROR}, or if its steps do not determine a parameter that another scheme's do. Cheapest is the least time "
+    "for a step with its derivatives."
 )
 
 
@@ -53,6 +56,7 @@ class Fits:
     by: list[str]
     determined: list[str]  # by some scheme's steps
     ranked: list[Fit]  # the least biased first
+    judged: int  # pairs
 
     @staticmethod
     def of(grid: Grid) -> "Fits":
@@ -64,11 +68,13 @@ class Fits:
             errors = gradient_errors(result, name)
             worst = float(np.fmax.reduce([np.fmax.reduce(errors(part)) for part in _blocks.slices(result.pairs)]))
             worst_bias = float(np.abs(bias[known]).max()) if known.any() else np.nan
-            unfit = grid.scores[name].unstable or worst == np.inf or not np.isfinite(bias[known]).all()
+            unfit = grid.scores[name].unstable or worst > UNFIT_ERROR or not np.isfinite(bias[known]).all()
             median = _blocks.median(errors, result.pairs)
             fits.append(Fit(name, median, worst, bias, worst_bias, unfit, float(seconds) / result.pairs))
         fits.sort(key=lambda fit: (fit.unfit, *np.nan_to_num([fit.worst_bias, fit.worst_error], nan=np.inf)))
-        return Fits(result, by.tolist(), by[known].tolist(), fits)
+        errors = gradient_errors(result, result.schemes[0])
+        judged = sum(int((~np.isnan(errors(part))).sum()) for part in _blocks.slices(result.pairs))
+        return Fits(result, by.tolist(), by[known].tolist(), fits, judged)
 
     def table(self) -> Table:
         columns = ("scheme", "median gradient error", "largest gradient error", "largest bias", "unfit", "µs a step")
@@ -84,8 +90,12 @@ class Fits:
             text += f"bias up to {fit.worst_bias:.1e} (in {self.by[int(np.nanargmax(np.abs(fit.bias)))]}),\n"
         return f"{text}gradient error up to {fit.worst_error:.1e}"
 
-    def _cheapest(self, most_bias: float) -> str:
-        within = [fit for fit in self.ranked if not fit.unfit and fit.worst_bias <= most_bias]
+    def _cheapest(self, limit: float) -> str:
+        within = [
+            fit
+            for fit in self.ranked
+            if not fit.unfit and (fit.worst_bias if self.determined else fit.worst_error) <= limit
+        ]
         if not within:
             return "none; try a finer grid"
         best = min(within, key=lambda fit: fit.seconds)
@@ -94,13 +104,23 @@ class Fits:
         )
 
     def answer(self, title: str, target: float = ROUGH_BIAS) -> Answer:
-        findings = {}
-        for bias in sorted({target, ROUGH_BIAS}, reverse=True) if self.determined else ():
-            findings[f"Cheapest with a bias within {bias:g}"] = self._cheapest(bias)
+        held = "; L is held constant" * (self.result.attrs.get("gradient_l") == "held")
+        basis = f"for a fit to {self.judged} pairs{held}"
+        findings = self._advice(target) if self.judged else {}
+        if left_out := self.result.pairs - self.judged:
+            findings["Not judged"] = (
+                f"{left_out} of {self.result.pairs} pairs, which cross an event or a moving jump, or have no "
+                "derivative; a fit that uses them may be far more biased"
+            )
+        return Answer(f"{title}, training", basis, findings)
+
+    def _advice(self, target: float) -> dict[str, str]:
+        measure = "a bias" if self.determined else "a gradient error"
+        limits = sorted({target, ROUGH_BIAS}, reverse=True)
+        findings = {f"Cheapest with {measure} within {limit:g}": self._cheapest(limit) for limit in limits}
         best = "every scheme is unfit" if self.ranked[0].unfit else self._describe(self.ranked[0])
         findings["Least biased" if self.determined else "Most accurate gradient"] = best
         findings["Unfit"] = ", ".join(fit.name for fit in self.ranked if fit.unfit) or "none"
         if rest := [name for name in self.by if name not in self.determined]:
-            findings["No bias for"] = f"{', '.join(rest)}: not a parameter that these pairs determine"
-        held = "; L is held constant" * (self.result.attrs.get("gradient_l") == "held")
-        return Answer(f"{title}, training", f"for a fit to {self.result.pairs} pairs{held}", findings)
+            findings["No bias for"] = f"{', '.join(rest)}: states, or parameters that these pairs do not determine"
+        return findings

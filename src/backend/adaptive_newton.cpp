@@ -64,29 +64,59 @@ bool AdaptiveNewton::converge(StageSystem& system, const Batch& batch, In known)
   if (work_ && !jacobian_is_fresh_ && is_jacobian_spent(batch.h[0])) linearise(batch);
   factor(system, batch.h);
   const double target = std::max(10 * epsilon / rtol_, target_);
+  const bool wary = reuse_ != Reuse::classic;
   double before = 0;
   for (iterations_ = 1; iterations_ <= most_iterations_; ++iterations_) {
-    const std::size_t evaluations = system.iterate(batch, known, std::array{1.0}, floor_);
+    residual_.swap(earlier_residual_);
+    residual_.resize(wary ? system.z.size() : 0);
+    const std::size_t evaluations = system.iterate(batch, known, std::array{1.0}, floor_, residual_);
     costs.rhs_evals += evaluations;
     ++costs.newton_iterations;
     if (work_) charge(system);
     const double change = system.correction.relative[0] / rtol_;
     if (!std::isfinite(change)) return false;
-    rate_ = iterations_ > 1 ? change / before : 0;
+    rate_ = iterations_ > 1 && change > 0 ? change / before : 0;
     before = change;
-    // A stale Jacobian can make every correction tiny, so only a fresh one is trusted without a rate.
-    if (change == 0 || (jacobian_is_fresh_ && change <= target)) return true;
-    // Or else a defect within the tolerance, which bounds the error whatever the Jacobian is.
-    if (iterations_ == 1 && work_ && change <= target &&
-        system.defect(batch, known, evaluations, floor_) <= rtol_)
-      return true;
-    if (iterations_ == 1) continue;
-    if (rate_ >= 1) return false;
-    const double left = change * rate_ / (1 - rate_);
-    if (left <= target) return true;
+    // A Jacobian that is too large makes every correction tiny. The defect bounds the error whatever it is.
+    const bool settled = change == 0 || (jacobian_is_fresh_ && change <= target);
+    if (settled && !wary) return true;
+    if (iterations_ == 1) {
+      if (wary && change <= target && system.defect(batch, known, evaluations, floor_) <= rtol_) return true;
+      continue;
+    }
+    if (rate_ >= 1 && !settled) return false;
+    const double left = settled ? 0 : change * rate_ / (1 - rate_);
+    if (left <= target && !(wary && hides_a_state(system.matrices().t, batch))) return true;
+    if (left <= target && !jacobian_is_fresh_) return false;
     if (iterations_ > 2 && left * std::pow(rate_, most_iterations_ - iterations_) > target) return false;
   }
   return false;
+}
+
+/// Where a state has lost its stiffness since the Jacobian was taken, both its corrections and its filtered
+/// error estimate are tiny, and the other states set the rate. But its residual hardly shrinks.
+bool AdaptiveNewton::hides_a_state(const Matrix& basis, const Batch& batch) const {
+  const std::size_t n = batch.y.size();
+  const Pattern& pattern = backend_.model().pattern;
+  bool found = false;
+  for (std::size_t i = 0; i < n && !found; ++i) {
+    // That of the last stage, which is furthest from the Jacobian.
+    double residual = 0;
+    double earlier = 0;
+    for (std::size_t s = 0; s < basis.rows(); ++s) {
+      residual += basis(basis.rows() - 1, s) * residual_[s * n + i];
+      earlier += basis(basis.rows() - 1, s) * earlier_residual_[s * n + i];
+    }
+    const double size = std::abs(residual);
+    if (size <= slowest_rate * std::abs(earlier) || size <= rtol_ * (std::abs(batch.y[i]) + floor_[i]))
+      continue;
+    // So does one that is only the rounding of a stiff f. That must not shorten the step.
+    double terms = 0;
+    for (std::size_t k = pattern.row_start[i]; jacobian_is_fresh_ && k < pattern.row_start[i + 1]; ++k)
+      terms += std::abs(jacobian_[k] * batch.y[pattern.column[k] < n ? pattern.column[k] : i]);
+    found = size > 100 * epsilon * std::abs(batch.h[0]) * terms;
+  }
+  return backend_.model().group().any(found);
 }
 
 void AdaptiveNewton::charge(const StageSystem& system) {

@@ -54,6 +54,7 @@ class AdaptiveNewton {
   void linearise(const Batch& batch);
   void factor(StageSystem& system, In h);
   bool converge(StageSystem& system, const Batch& batch, In known);
+  [[nodiscard]] bool hides_a_state(const Matrix& basis, const Batch& batch) const;
   void charge(const StageSystem& system);
   [[nodiscard]] bool is_jacobian_spent(double h) const;
   [[nodiscard]] bool is_same_step(double a, double b) const;
@@ -68,6 +69,9 @@ class AdaptiveNewton {
   double rtol_ = 0;
   Array floor_;
   Array jacobian_;
+  /// Before the last iteration, and before the one before. Empty under `Reuse::classic`.
+  Array residual_;
+  Array earlier_residual_;
   /// The systems that have factors of this Jacobian, and for which step.
   std::vector<std::pair<const StageSystem*, double>> factored_;
   bool wants_jacobian_ = true;

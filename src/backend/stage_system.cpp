@@ -85,7 +85,7 @@ void StageSystem::start_from_guess(In y) {
   at_start_ = false;
 }
 
-std::size_t StageSystem::iterate(const Batch& batch, In known, In active, In floor) {
+std::size_t StageSystem::iterate(const Batch& batch, In known, In active, In floor, Out residual) {
   const Kernels& kernels = backend_.kernels();
   const std::size_t size = batch.y.size();
   const bool at_y = std::exchange(at_start_, false);
@@ -96,6 +96,7 @@ std::size_t StageSystem::iterate(const Batch& batch, In known, In active, In flo
     evaluator_.rhs(time_, at_y ? batch.y : block(u, s, size), block(f_, s, size));
   }
   kernels.residual(matrices_, batch.h, In(f_).first(distinct * size), z, known, x_);
+  std::copy_n(x_.begin(), residual.size(), residual.begin());
   solve(x_);
   kernels.correct(matrices_, x_, batch.y, active, floor, z, u, correction);
   agree_on(correction, backend_.model().group());

@@ -43,8 +43,9 @@ class StageSystem {
   void start();
   /// Goes on from the z that the caller has set.
   void start_from_guess(In y);
-  /// One iteration in the `active` lanes. Returns how many evaluations of f each lane took.
-  std::size_t iterate(const Batch& batch, In known, In active, In floor);
+  /// One iteration in the `active` lanes. Returns how many evaluations of f each lane took. The residual that
+  /// it starts from goes to `residual`, unless that is empty.
+  std::size_t iterate(const Batch& batch, In known, In active, In floor, Out residual = {});
   /// After an iteration with that many evaluations, on one lane: the largest residual of its f against the
   /// new z, relative as the correction is. No Jacobian enters it.
   double defect(const Batch& batch, In known, std::size_t evaluations, In floor);

@@ -69,9 +69,11 @@ Doubt find_doubt(const Model& model, const Tolerances& tolerances, double t, In 
   if (peer.advance(t) != Outcome::reached ||
       largest_gap(model, peer.state(), check.state()).share > share / 100)
     return {gap + "the model magnifies small errors, so lower rtol or shorten the span"};
-  return {gap + "radau5 does far better at this tolerance, so the scheme's estimate misses its error",
-          std::abs(y[state] - check.state()[state]) >
-              std::max(gross_multiple * tolerances.rtol, gross_share) * pilot.peak[state]};
+  return {
+      gap +
+          "a plain run of radau5 does far better at this tolerance, so this one's estimate missed its error",
+      std::abs(y[state] - check.state()[state]) >
+          std::max(gross_multiple * tolerances.rtol, gross_share) * pilot.peak[state]};
 }
 
 }  // namespace stiffbench

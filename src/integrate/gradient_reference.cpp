@@ -10,6 +10,9 @@
 namespace stiffbench {
 namespace {
 
+/// A jump of f counts as a kink if over the pair it would move no state by more than this share.
+constexpr double largest_kink = 1e-11;
+
 /// A derivative by a parameter's logarithm has the units of its state, and so takes over that state's sizes.
 Pilot tangent_pilot(const Model& model, const Tangent& tangent) {
   Pilot pilot = pilot_of(model);
@@ -66,6 +69,7 @@ GradientFlow::GradientFlow(const Model& model, const Model& system)
       system_(system),
       tangent_(*tangent_of(system)),
       flow_(make_flow(model, true)),
+      evaluator_(flow_->backend().make_evaluator()),
       tangent_flow_(make_tangent_flow(model, system)) {}
 
 GradientReference GradientFlow::find(const PairRange& range) {
@@ -128,6 +132,18 @@ void GradientFlow::hold_branches(const FlowState& state, std::uint64_t most_step
   }
 }
 
+Array GradientFlow::slopes_at(const FlowState& state) {
+  const std::size_t width = flow_->width();
+  Array clock(width);
+  for (std::size_t lane = 0; lane < width; ++lane) clock[lane] = model_.clock(state.t.get(lane));
+  Array y(model_.size() * width);
+  for (std::size_t i = 0; i < model_.size(); ++i)
+    std::ranges::copy(block(state.y.hi, tangent_.place(0, i), width), block(y, i, width).begin());
+  Array f(y.size());
+  evaluator_->rhs(clock, y, f);
+  return f;
+}
+
 void GradientFlow::find_batch(const PairRange& range, std::size_t first, GradientReference& result) {
   const std::size_t width = flow_->width();
   const std::size_t lanes = std::min(width, range.pairs() - first);
@@ -152,19 +168,29 @@ void GradientFlow::find_batch(const PairRange& range, std::size_t first, Gradien
     const auto is_live = [&](std::size_t lane) {
       return piece < pieces[lane].size() && status[lane] == Status::ok;
     };
+    const In branches = tangent_flow_->backend().branches();
+    const Array branches_before(branches.begin(), branches.end());
+    const Array f_before = piece > 0 ? slopes_at(state) : Array();
     for (std::size_t lane = 0; lane < width; ++lane) {
       state.end.set(lane, is_live(lane) ? pieces[lane][piece].end : state.t.get(lane));
       if (is_live(lane)) flow_->backend().hold(lane, pieces[lane][piece].branches);
     }
+    const Array f_after = piece > 0 ? slopes_at(state) : Array();
     if (switches > 0) hold_branches(state, most_steps);
-    const In branches = tangent_flow_->backend().branches();
     for (std::size_t at = 0; at < branches.size(); ++at) {
       const std::size_t lane = at % width;
       if (!is_live(lane)) continue;
-      double& at_start = result.branches[(first + lane) * switches + at / width];
-      if (piece == 0) at_start = branches[at];
-      if (piece > 0 && branches[at] != at_start && tangent_.moves(at / width))
-        status[lane] = across_moving_break;
+      if (piece == 0) result.branches[(first + lane) * switches + at / width] = branches[at];
+      if (piece == 0 || branches[at] == branches_before[at] || !tangent_.moves(at / width)) continue;
+      // The shift of a break adds the jump of f to the derivative, and the system knows nothing of that.
+      const std::size_t pair = first + lane;
+      for (std::size_t i = 0, n = model_.size(); i < n; ++i) {
+        const double jump = f_after[i * width + lane] - f_before[i * width + lane];
+        const double size =
+            std::abs(result.ends.y0[pair * n + i]) + std::abs(result.ends.y_ref[pair * n + i]);
+        if (!(std::abs(jump * (range.times[pair + 1] - range.times[pair])) <= largest_kink * size))
+          status[lane] = across_moving_break;
+      }
     }
     tangent_flow_->advance(state, most_steps, true, {});
     for (std::size_t lane = 0; lane < width; ++lane) {

@@ -6,7 +6,7 @@
 
 namespace stiffbench {
 
-/// Only a derivative has this status: its pair crosses a break that moves with a state or a parameter.
+/// Only a derivative has this status: its pair crosses a jump of f that moves with a state or a parameter.
 inline constexpr Status across_moving_break{7};
 
 struct GradientReference {
@@ -56,12 +56,15 @@ class GradientFlow {
   [[nodiscard]] std::vector<Piece> pieces_of(const PairRange& range, const Reference& ends,
                                              std::size_t pair) const;
   void find_batch(const PairRange& range, std::size_t first, GradientReference& result);
+  /// The model's f in each lane of the system's state, on the branches that are held.
+  Array slopes_at(const FlowState& state);
   void hold_branches(const FlowState& state, std::uint64_t most_steps);
 
   const Model& model_;
   const Model& system_;
   const Tangent& tangent_;
   std::unique_ptr<Flow> flow_;
+  std::unique_ptr<Evaluator> evaluator_;
   std::unique_ptr<Flow> tangent_flow_;
 };
 

@@ -37,6 +37,7 @@ class Writer {
     if (!complex_) return write(x.re, Op::divide, one, x.re);
     write(temporary, Op::multiply, x.im, x.im);
     write(temporary, Op::multiply_add, x.re, x.re, temporary);
+    write(x.re, Op::multiply_add, temporary, zero, x.re);
     write(temporary, Op::divide, one, temporary);
     write(x.re, Op::multiply, x.re, temporary);
     write(x.im, Op::multiply, x.im, temporary);

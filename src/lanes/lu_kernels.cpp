@@ -35,8 +35,10 @@ struct Numbers {
   HWY_INLINE void invert(std::size_t i) const {
     for (std::size_t l = 0; l < P::width; l += P::step) {
       if constexpr (Complex) {
-        const V scale = P::all(1) / hn::MulAdd(re(i, l), re(i, l), im(i, l) * im(i, l));
-        set(i, l, re(i, l) * scale, hn::Neg(im(i, l) * scale));
+        // If the square overflows, a reciprocal of 0 would pass for convergence. NaN does not.
+        const V square = hn::MulAdd(re(i, l), re(i, l), im(i, l) * im(i, l));
+        const V scale = P::all(1) / square;
+        set(i, l, hn::MulAdd(square, P::all(0), re(i, l)) * scale, hn::Neg(im(i, l) * scale));
       } else {
         set(i, l, P::all(1) / re(i, l), im(i, l));
       }
@@ -233,9 +235,7 @@ HWY_FLATTEN void factor_filled_of(FilledFactors& lu) {
     std::copy_n(column.re, lu.column_length(), rest.re);
     substitute_forward(lu, j, rest, column);
     const std::complex<double> pivot = rest.get(j);
-    const std::complex<double> reciprocal =
-        Complex ? std::conj(pivot) / (pivot.real() * pivot.real() + pivot.imag() * pivot.imag())
-                : 1 / pivot.real();
+    const std::complex<double> reciprocal = Complex ? 1.0 / pivot : 1 / pivot.real();
     column.set(j, reciprocal);
     for (std::size_t i = j + 1; i < lu.size; ++i) column.set(i, rest.times(i, reciprocal));
   }

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <stdexcept>
 #include <utility>
 
 #include "lanes/schedule.hpp"
@@ -14,6 +15,10 @@ namespace stiffbench {
 namespace {
 
 using Xbyak::Xmm;
+
+bool is_fused(Op op) {
+  return op == Op::multiply_add || op == Op::multiply_subtract || op == Op::negative_multiply_add;
+}
 
 /// Writes the steps of a schedule in scalar AVX instructions. When registers run out, the value that is
 /// needed last gives way.
@@ -141,7 +146,7 @@ class Assembler {
   /// Only a sequence's last instruction writes the result, which may be an operand's register.
   Xmm write_operation(const Schedule::Step& step, Value& a, Value& b, Value& c) {
     if (step.op == Op::copy) return copied(step, a);
-    if (step.op >= Op::multiply_add) return write_fused(step, a, b, c);
+    if (is_fused(step.op)) return write_fused(step, a, b, c);
     const Xmm x = loaded(a);
     if (step.op == Op::select) loaded(c);
     if (step.op == Op::select || step.op == Op::multiply_strong) loaded(b);
@@ -163,12 +168,13 @@ class Assembler {
         case Op::select:
           code_.vcmpneqsd(mask, x, at(zero_));
           return code_.vblendvpd(result, xmm(*c.in_register), y, mask);
-        default:  // multiply_strong
+        case Op::multiply_strong:
           code_.vcmpneqsd(mask, x, at(zero_));
           code_.vcmpneqsd(spare, xmm(*b.in_register), at(zero_));
           code_.vandpd(mask, mask, spare);
           code_.vmulsd(spare, x, y);
           return code_.vandpd(result, mask, spare);
+        default: throw std::logic_error("an operation has no machine code");
       }
     });
     return result;
@@ -178,7 +184,7 @@ class Assembler {
     Value* a = &values_[step.operands[0]];
     Value* b = &values_[step.operands[1]];
     // The first operand must be in a register, and the second can be read from memory.
-    const bool commutes = step.op == Op::add || step.op == Op::multiply || step.op >= Op::multiply_add;
+    const bool commutes = step.op == Op::add || step.op == Op::multiply || is_fused(step.op);
     const bool b_is_wanted_sooner = later_uses_.back()[1] > later_uses_.back()[0];
     if (commutes && (a->in_register ? is_spent(step, *b) : b->in_register || b_is_wanted_sooner))
       std::swap(a, b);

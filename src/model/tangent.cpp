@@ -156,8 +156,7 @@ void Tangent::complete(Graph& graph, std::size_t unknowns, std::span<NodeId> rhs
   if (has_moving_jump(graph, model.formulas->rhs, unknowns, model.space.has_value())) {
     bad_input(
         "--gradient cannot differentiate {}, as it has a jump that is not located: in atan2, or one that "
-        "comes "
-        "at another time in each cell; abs, min and max will do",
+        "comes at another time in each cell; abs, min and max will do",
         model_name_);
   }
   std::vector<NodeId> arguments;

@@ -54,9 +54,11 @@ void RawFile::close(int* descriptor) {
 }
 
 void RawFile::failed(const char* action) const {
-  const bool full = errno == ENOSPC || errno == EDQUOT || errno == EFBIG;
+  const char* remedy = errno == EFBIG                       ? "raise the limit on file sizes"
+                       : errno == ENOSPC || errno == EDQUOT ? "free some disk space"
+                                                            : nullptr;
   fail("cannot {} {}: {}{}", action, path_.string(), std::strerror(errno),
-       full ? "; free some disk space, and the same command will resume" : "");
+       remedy != nullptr ? fmt::format("; {}, and the same command will resume", remedy) : "");
 }
 
 std::uint64_t RawFile::size() const {

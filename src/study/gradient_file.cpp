@@ -24,6 +24,8 @@ namespace {
 /// reference in double-doubles, and in one in doubles.
 constexpr double precise_noise = epsilon;
 constexpr double double_noise = 1e-13;
+/// With a gradient this wrong, the bias comes out small and means nothing. The report has the same limit.
+constexpr double unfit_error = 10;
 
 UnitResult::Values no_values(Contents::Type type) {
   if (type == Contents::Type::real) return std::vector<double>();
@@ -114,9 +116,7 @@ class GradientFile final : public FileTasks {
 
   void describe(Contents& contents) const override {
     steps_->describe(contents);
-    Strings names;
-    for (const Direction& direction : directions_) names.push_back(direction.name);
-    contents.add_axis("by", names);
+    contents.add_axis("by", direction_names());
     std::vector<double> biases;
     for (std::size_t scheme = 0; scheme < errors_.size(); ++scheme)
       std::ranges::copy(bias(scheme), std::back_inserter(biases));
@@ -137,31 +137,46 @@ class GradientFile final : public FileTasks {
   [[nodiscard]] std::string summary(const std::filesystem::path& path, bool skipped) const override {
     std::string text = steps_->summary(path, skipped);
     if (skipped) return text;
-    std::vector<std::string> names;
-    for (const Direction& direction : directions_) names.push_back(direction.name);
+    const Strings names = direction_names();
     text += fmt::format("\nGradients by {}, {}", join_names(names),
                         subject_.settings.holds_l ? "with L held" : "through L");
     if (across_branch_ > 0)
+      text += fmt::format(
+          "\nPairs not judged, as they cross a jump of f that moves with a state or a parameter: {}",
+          across_branch_);
+    if (lost_ > 0)
       text +=
-          fmt::format("; {} pairs cross a break that moves with a state or a parameter, and are not judged",
-                      across_branch_);
-    if (lost_ > 0) text += fmt::format("; in {} pairs the flow's derivative could not be followed", lost_);
+          fmt::format("\nPairs not judged, as the flow has no derivative that can be followed: {}", lost_);
+    const std::vector<double> scale = gradient_scale();
+    std::vector<std::string> idle;
+    for (std::size_t j = 0; j < names.size(); ++j) {
+      if (std::ranges::min(block(scale, j, variables_)) == infinity) idle.push_back(names[j]);
+    }
+    if (!idle.empty())
+      text += fmt::format("\nWithout effect on any pair that is judged: {}", join_names(idle));
     std::vector<TableRow> rows{
         {"scheme", "median error", "largest error", "failures", "largest bias", "of", "time/step"}};
     for (std::size_t i = 0; i < errors_.size(); ++i) {
       const std::vector<double> biases = bias(i);
       const auto worst =
           std::ranges::max_element(biases, {}, [](double x) { return std::isnan(x) ? -1 : std::abs(x); });
-      rows.push_back({subject_.schemes[i].name, format_error(errors_[i].median()),
-                      format_error(errors_[i].largest()), std::to_string(errors_[i].failures()),
-                      format_error(std::abs(*worst)),
-                      std::isnan(*worst) ? "" : names[static_cast<std::size_t>(worst - biases.begin())],
-                      format_duration(seconds_[i] / static_cast<double>(plan.weight))});
+      const bool unfit = errors_[i].failures() > 0 || errors_[i].largest() > unfit_error;
+      rows.push_back(
+          {subject_.schemes[i].name, format_error(errors_[i].median()), format_error(errors_[i].largest()),
+           std::to_string(errors_[i].failures()), unfit ? "unfit" : format_error(std::abs(*worst)),
+           unfit || std::isnan(*worst) ? "" : names[static_cast<std::size_t>(worst - biases.begin())],
+           format_duration(seconds_[i] / static_cast<double>(plan.weight))});
     }
     return text + "\n" + format_table(rows, "lrrrrlr");
   }
 
  private:
+  [[nodiscard]] Strings direction_names() const {
+    Strings names;
+    for (const Direction& direction : directions_) names.push_back(direction.name);
+    return names;
+  }
+
   /// By direction and variable. It is infinite for a variable that is left out.
   [[nodiscard]] std::vector<double> gradient_scale() const {
     const Model& model = subject_.model;

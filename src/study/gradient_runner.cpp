@@ -31,8 +31,7 @@ void check_same_linear_part(const Model& model, const Model& system) {
     if (own[{tangent.unknown_at(i), tangent.unknown_at(j)}] == 0 || linear_part(system)[k] != 0) return;
     bad_input(
         "--gradient: the linear part of {} jumps as one of these parameters changes, such as an exponent; "
-        "leave "
-        "it out, or choose another --jacobian",
+        "leave it out, or choose another --jacobian",
         model.name);
   });
 }
@@ -47,8 +46,7 @@ void check_gradient(const Model& model, const std::vector<Scheme>& schemes, cons
     if (settings.holds_l || !(by_option || scheme.plan.uses(Operation::Kind::pseudo_inverse))) continue;
     bad_input(
         "--gradient cannot go through the pinv of {}, which jumps where a singular value meets its cut-off; "
-        "use "
-        "--gradient-l held, or {}",
+        "use --gradient-l held, or {}",
         scheme.name, by_option ? "--phi stable" : "a scheme with phi functions");
   }
 }

@@ -3,14 +3,12 @@
 #include <mpi.h>
 
 #include <array>
-#include <chrono>
-#include <climits>
 #include <csignal>
-#include <thread>
 
 #include "lanes/kernels.hpp"
 #include "study/message.hpp"
 #include "support/error.hpp"
+#include "support/group_ranks.hpp"
 #include "support/runtime.hpp"
 
 namespace stiffbench {
@@ -24,16 +22,6 @@ std::array<struct sigaction, handled_signals.size()> earlier_actions;
 
 void note_signal(int number) {
   if (number != SIGXFSZ) stop_requested = 1;
-}
-
-/// The wait can be long, and MPI would spend it spinning on a core that another rank may need.
-void wait_gently(MPI_Request& request) {
-  while (true) {
-    int done = 0;
-    CHECK_MPI(MPI_Test(&request, &done, MPI_STATUS_IGNORE));
-    if (done != 0) return;
-    std::this_thread::sleep_for(std::chrono::microseconds(100));
-  }
 }
 
 }  // namespace
@@ -65,10 +53,7 @@ Message broadcast(Message message, std::size_t from) {
   CHECK_MPI(MPI_Ibcast(&size, 1, MPI_UINT64_T, root, MPI_COMM_WORLD, &request));
   wait_gently(request);
   message.resize(size);
-  for (std::size_t at = 0; at < size; at += INT_MAX) {
-    CHECK_MPI(MPI_Bcast(&message[at], static_cast<int>(std::min<std::size_t>(size - at, INT_MAX)), MPI_BYTE,
-                        root, MPI_COMM_WORLD));
-  }
+  broadcast_bytes(std::as_writable_bytes(std::span(message)), root, MPI_COMM_WORLD);
   return message;
 }
 

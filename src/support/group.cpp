@@ -32,12 +32,7 @@ std::optional<Failure> failure_as(const Group& group, const std::function<void()
 bool all_ranks_fail(const Group& group) {
   MPI_Request request = MPI_REQUEST_NULL;
   CHECK_MPI(MPI_Ibarrier(group.ranks().failed, &request));
-  int met = 0;
-  for (const Stopwatch waited; met == 0 && waited.seconds() < seconds_for_all_to_fail;) {
-    CHECK_MPI(MPI_Test(&request, &met, MPI_STATUS_IGNORE));
-    std::this_thread::sleep_for(std::chrono::microseconds(100));
-  }
-  return met != 0;
+  return wait_gently(request, seconds_for_all_to_fail);
 }
 
 [[noreturn]] void end_job(const Failure& failure) {
@@ -57,15 +52,28 @@ Sequence first_of(const Group& group, Sequence own) {
   std::uint64_t length = own.size();
   CHECK_MPI(MPI_Bcast(&length, 1, MPI_UINT64_T, static_cast<int>(sender), communicator_of(group)));
   own.resize(length);
-  const std::span bytes = std::as_writable_bytes(std::span(own));
-  for (std::size_t at = 0; at < bytes.size(); at += INT_MAX) {
-    CHECK_MPI(MPI_Bcast(&bytes[at], static_cast<int>(std::min<std::size_t>(bytes.size() - at, INT_MAX)),
-                        MPI_BYTE, static_cast<int>(sender), communicator_of(group)));
-  }
+  broadcast_bytes(std::as_writable_bytes(std::span(own)), static_cast<int>(sender), communicator_of(group));
   return own;
 }
 
 }  // namespace
+
+bool wait_gently(MPI_Request& request, double seconds) {
+  for (const Stopwatch waited; waited.seconds() < seconds;) {
+    int done = 0;
+    CHECK_MPI(MPI_Test(&request, &done, MPI_STATUS_IGNORE));
+    if (done != 0) return true;
+    std::this_thread::sleep_for(std::chrono::microseconds(100));
+  }
+  return false;
+}
+
+void broadcast_bytes(std::span<std::byte> bytes, int root, MPI_Comm ranks) {
+  for (std::size_t at = 0; at < bytes.size(); at += INT_MAX) {
+    const auto count = static_cast<int>(std::min<std::size_t>(bytes.size() - at, INT_MAX));
+    CHECK_MPI(MPI_Bcast(&bytes[at], count, MPI_BYTE, root, ranks));
+  }
+}
 
 bool postpone_release(void* raw, void (*release)(void*)) {
   if (group_at_work->alone()) return false;

@@ -18,4 +18,9 @@ inline MPI_Comm communicator_of(const Group& group) {
   return group.alone() ? MPI_COMM_SELF : MPI_Comm{group.ranks().working};
 }
 
+/// Whether it finished in time. MPI would spend a long wait spinning on a core that another rank may need.
+bool wait_gently(MPI_Request& request, double seconds = infinity);
+/// Of any length, which all ranks must know.
+void broadcast_bytes(std::span<std::byte> bytes, int root, MPI_Comm ranks);
+
 }  // namespace stiffbench

@@ -19,7 +19,7 @@ ATOL_RATIOS = (1, 1e-3, 1e-6, 1e-9)  # as in spans.cpp
 COLUMNS = ("model", "states", "`solve`", "peer", "ratio", "with the default atol", "and its pilot runs and check")
 
 
-class LeftOut(Exception):
+class LeftOutError(Exception):
     pass
 
 
@@ -44,9 +44,9 @@ def race(name, path, end, accuracy, columns, peer, least_peak=0.0):
     peaks = np.abs(truth).max(axis=0)
     kept = ~(peaks <= least_peak)
     if not kept.any():
-        raise LeftOut("no species leaves 0")
+        raise LeftOutError("no species leaves 0")
     if not (np.abs(rougher - truth)[:, kept] <= 0.2 * accuracy * peaks[kept]).all():
-        raise LeftOut("the peer's two tightest solutions differ by over a fifth of the accuracy")
+        raise LeftOutError("the peer's two tightest solutions differ by over a fifth of the accuracy")
     numbers = map(repr, [*peaks[kept].tolist(), *truth[1:, kept].ravel().tolist()])
     words = [f'"{path}"', end, accuracy, OUTPUTS, kept.sum(), *np.array(columns)[kept], *numbers]
     (CASES / f"{name}.txt").write_text(" ".join(map(str, words)))
@@ -89,7 +89,7 @@ def roadrunner_peer(path):
     try:
         load, runner = median_seconds(lambda: roadrunner.RoadRunner(str(path)), 1)
     except RuntimeError as error:
-        raise LeftOut("it has delays" if "delay" in str(error) else "libRoadRunner refuses it") from error
+        raise LeftOutError("it has delays" if "delay" in str(error) else "libRoadRunner refuses it") from error
     model = runner.model
     # Some models keep their states in parameters or boundary species, under rate rules.
     runner.timeCourseSelections = columns = list(
@@ -120,7 +120,7 @@ def biomodels():
         try:
             columns, peer, peer_load = roadrunner_peer(path)
             peer_seconds = race(path.stem, path, 100, 1e-6, columns, peer)
-        except LeftOut as reason:
+        except LeftOutError as reason:
             left_out += f"\n{path.stem} is left out: {reason}.\n"
             continue
         cells, ratios, everything = row(path.stem, peer_seconds)

@@ -40,9 +40,7 @@ def steps():
                     gaps.append(deviation(y1, ours[scheme], y0))
             cells = duration(own["seconds"]), duration(eigen["seconds"]), *[*ratios, "", ""][:3]
             rows.append((model, scheme, *cells, f"{max(gaps):.0e}"))
-    return markdown(
-        ("model", "scheme", "step", "Eigen's step", "Eigen", "JAX", "SciPy", "peers differ by"), rows
-    )
+    return markdown(("model", "scheme", "step", "Eigen's step", "Eigen", "JAX", "SciPy", "peers differ by"), rows)
 
 
 def backends():

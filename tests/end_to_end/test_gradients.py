@@ -82,12 +82,24 @@ def test_a_failed_step_leaves_no_bias_and_a_break_is_not_judged():
     model = model_file("x' = if(x < 1.5, k, 2*k); y' = -30*y^1.5", "x = 0; y = 1", (0, 4), extra)
     overshoot = write(Path("far.toml"), 'order = 0\nformula = "y1 = y + h*f(1, y - 1e300*h*f0)"')
     done = run("run", "--model", model, "--schemes", f"radau5,{overshoot}", "--gradient", "k")
-    assert "1 pairs cross a break that moves" in done.stdout
+    assert "moves with a state or a parameter: 1\n" in done.stdout
     path = only_file("results")
     assert dataset(path, "gradient_status").tolist() == [[0, 7, 0, 6], [1, 7, 1, 6]]
     errors = dataset(path, "gradient_error")[..., 0]
     assert np.isnan(errors[:, 1::2]).all() and (errors[0, ::2] < 1e-14).all() and np.isinf(errors[1, ::2]).all()
     assert dataset(path, "bias")[0] == pytest.approx(0, abs=1e-14) and np.isnan(dataset(path, "bias")[1])
+
+
+def test_a_pair_across_a_kink_is_judged():
+    """y falls at the rate k until it is 1, and from there in proportion."""
+    model = model_file("y' = -k*min(y, 1)", "y = 2", (0, 1), "[parameters]\nk = 1.5\nidle = 1")
+    done = run("run", "--model", model, "--points", 2, "--schemes", "rk4,radau5", "--gradient", "k,y,idle")
+    assert "not judged" not in done.stdout and "Without effect on any pair that is judged: idle" in done.stdout
+    path = only_file("results")
+    assert dataset(path, "gradient_ref").ravel() == pytest.approx(np.exp(-0.5) * np.r_[-1.5, 1, 0], rel=1e-14)
+    # RK4's stages are 2, 1.25, 1.25 and 2 - k, so its step is 2 - 5k/6 - k(2 - k)/6.
+    assert dataset(path, "gradient")[0, 0, 0] == pytest.approx(1.5 * (-7 / 6 + 1.5 / 3), rel=1e-14)
+    assert not dataset(path, "gradient_status").any()
 
 
 def test_an_implicit_scheme_has_a_derivative_wherever_it_has_a_step():

@@ -2,10 +2,11 @@
 
 import json
 import re
-from math import cos, erf, exp, expm1, log, pi, sin, sqrt, tanh
+from math import cos, erf, exp, expm1, log, log1p, pi, sin, sqrt, tanh
 
 import pytest
 from harness import DATA, model_file, run, table
+from scipy.integrate import quad
 
 CASES = [case for case in json.loads((DATA / "cases" / "expected.json").read_text()) if "end" in case]
 REFUSED = {"sliding-switch", "mass-matrix", "singular-centre", "lagged-state"}
@@ -160,6 +161,23 @@ def test_a_pole_within_the_tolerance_is_passed_or_named():
             assert done.returncode == 1 and "close to a division by zero" in done.stderr
             stops += 1
     assert stops > 0
+
+
+@pytest.mark.parametrize("scheme", ["radau5", "radau9", "kencarp4"])
+def test_a_state_that_loses_its_stiffness_is_not_hidden_by_the_others(scheme):
+    # x - 1 is a tenth of the integral over s of exp(-(the integral of the rate from s on)).
+    end = 1 + 0.1 * quad(lambda s: exp(-2e7 * log1p(exp(-100 * (s - 4.3)))), 4.3, 10, points=[4.45, 4.5, 4.7])[0]
+    model = model_file(
+        "x' = -2e9/(1 + exp(100*(t - 4.3)))*(x - 1) + 0.1; u' = v; v' = -u - u^3", "x = 1; u = 1; v = 0", (0, 10)
+    )
+    for rtol in (3e-5, 7e-6, 2e-6, 1e-6, 7e-7, 1e-8):
+        done = quick_solve(model, "--scheme", scheme, "--rtol", rtol, "--samples", 10)
+        assert end_of(done)["x"] == pytest.approx(end, abs=10 * rtol)
+
+
+def test_a_stiffness_whose_square_overflows():
+    model = model_file("x' = -1e157*(x - cos(t))", "x = 1", (0, 1))
+    assert end_of(run("solve", "--model", model, "--samples", 1))["x"] == pytest.approx(cos(1), abs=1e-8)
 
 
 def steps_of(done):

@@ -145,7 +145,7 @@ def test_a_write_that_fails_midway_resumes(undisturbed):
     wait_until(has_saved_a_chunk)
     subprocess.run(["prlimit", "--pid", str(rank_ids(process)[0]), "--fsize=1000"], check=True)
     _, errors = process.communicate(timeout=60)
-    assert process.returncode == 1 and errors.count("free some disk space") == 1
+    assert process.returncode == 1 and errors.count("raise the limit on file sizes") == 1
     assert "resuming" in run(*STUDY).stderr
     assert bits(only_file("results")) == undisturbed
 

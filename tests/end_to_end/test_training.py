@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 import stiffbench
-from harness import report, rows, run, scalar_model
+from harness import model_file, report, rows, run, scalar_model
 from scipy.linalg import expm
 from scipy.optimize import least_squares
 
@@ -93,11 +93,30 @@ def test_the_report_names_the_cheapest_scheme_within_the_bias(trained):
     assert len(table) == 2 * 5 * 4 and table["200", "backward-euler", "k2"] == -0.02
 
 
+def test_a_right_step_with_a_wrong_gradient_is_unfit():
+    """On the slow manifold RK4 is accurate far beyond its stability limit, but any change of `a` leaves that."""
+    extra = "[parameters]\na = 1\nk = 1000\n[grid]\nkind = 'uniform'\npoints = 21"
+    model = model_file("x' = -a*x; y' = k*(x - y)", "x = 1; y = '1000/999'", (0, 2), extra)
+    done = run("run", "--model", model, "--schemes", "rk4,radau5", "--gradient", "parameters")
+    assert [line.split()[0] for line in done.stdout.splitlines() if "unfit" in line] == ["rk4"]
+    found = findings("results")
+    assert found["Unfit"] == "rk4" and found["Cheapest with a bias within 0.01"].startswith("radau5:")
+
+
+def test_no_scheme_is_named_if_no_pair_is_judged():
+    model = scalar_model(Path("root.toml"), "-y + sqrt(z)", extra="parameters.z = 0")
+    run("run", "--model", model, "--schemes", "radau5", "--points", 5, "--gradient", "z")
+    assert [text.split(",")[0] for text in findings("results").values()] == ["4 of 4 pairs"]
+
+
 def test_python_asks_for_gradients_and_shows_them_where_no_bias_exists():
     model = scalar_model(Path("decay.toml"), "-k*y", extra="parameters.k = 2")
     result = stiffbench.run(model, schemes=["etd1", "rk4"], points=9, gradient=["y"], gradient_l="held", quiet=True)
     assert result.read("gradient_ref", by="y", state="y") == pytest.approx(np.exp(-2 * result.read("h")), rel=1e-14)
     assert "Most accurate gradient: etd1:" in result._repr_html_()
+    assert "Cheapest with a gradient error within 0.01" in result._repr_html_()
+    with pytest.raises(ValueError, match="gradient needs a value"):
+        stiffbench.run(model, gradient=True)
     with pytest.raises(KeyError, match="no by 'k'"):
         result.read("bias", by="k")
     with pytest.raises(KeyError, match="without --gradient"):

@@ -125,7 +125,7 @@ def test_a_copy_of_the_partial_file_is_not_taken_for_it(alone):
 
 @pytest.mark.parametrize("library", LIBRARIES)
 def test_a_size_limit_on_a_worker_is_an_error_and_the_file_resumes(alone, library):
-    assert failure_of_worker(*SIZE_LIMIT, env=library).startswith("File too large; free some disk space")
+    assert failure_of_worker(*SIZE_LIMIT, env=library).startswith("File too large; raise the limit")
     assert "damaged" not in run(*STUDY).stderr
     written(alone)
 

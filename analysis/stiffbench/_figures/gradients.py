@@ -49,7 +49,7 @@ def against_cost(title: str, grids: Sequence[Fits], typical: Fits, styles: Style
 def bias(title: str, fits: Fits, styles: Styles) -> Figure:
     """Of the parameters that are most biased, if there are many."""
     shown = [fit for fit in fits.ranked if fit.name in _shown(fits, styles)]
-    values = np.array([fit.bias for fit in shown])
+    values = np.array([np.full_like(fit.bias, np.inf) if fit.unfit else fit.bias for fit in shown])
     known = [fits.by.index(name) for name in fits.determined]
     typical = np.median(np.nan_to_num(np.abs(values), nan=0), axis=0)
     columns = sorted(sorted(known, key=lambda j: -typical[j])[:MOST_PARAMETERS])

@@ -120,7 +120,10 @@ std::vector<double> IterativeSystem::field_sizes(In x) const {
 double IterativeSystem::improve(std::vector<double> sizes, double wanted, Out x) {
   const double largest = std::ranges::max(sizes);
   std::vector<double> weights;
-  for (double& size : sizes) weights.push_back(1 / (size = size < smallest_field ? largest : size));
+  for (double& size : sizes) {
+    if (size < smallest_field) size = largest;
+    weights.push_back(1 / size);
+  }
   scale_fields(residual_, weights, residual_);
   const double length = arnoldi_.start(residual_);
   std::vector<double> left{1};
@@ -156,8 +159,10 @@ bool IterativeSystem::iterate(Out x) {
   for (bool first = true;; first = false) {
     const std::vector<double> sizes = field_sizes(residual_);
     if (!std::isfinite(std::reduce(sizes.begin(), sizes.end()))) return false;
-    if (std::ranges::max(sizes) < smallest_field)
-      return std::ranges::transform(x, residual_, x.begin(), std::plus<>()), true;
+    if (std::ranges::max(sizes) < smallest_field) {
+      std::ranges::transform(x, residual_, x.begin(), std::plus<>());
+      return true;
+    }
     const std::vector<double> whole = first ? sizes : field_sizes(x);
     double wanted = 1;
     for (std::size_t field = 0; field < sizes.size(); ++field) {

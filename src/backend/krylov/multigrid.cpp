@@ -49,8 +49,7 @@ std::vector<double> coupling_by_dimension(const Model& model, double g, In z) {
   std::vector<double> sums(3 * std::size_t{fields});
   model.pattern.for_each([&](std::size_t row, std::size_t column, std::size_t k) {
     const std::size_t here = model.part().first() + row;
-    const std::size_t there =
-        column < model.size() ? model.part().first() + column : model.part().place_of(column);
+    const std::size_t there = model.part().place_of(column);
     const auto apart = static_cast<std::uint32_t>(std::max(here, there) - std::min(here, there));
     if (apart == 0 || apart % fields != 0) return;
     const std::size_t dimension = apart >= plane ? 2 : apart >= line ? 1 : 0;

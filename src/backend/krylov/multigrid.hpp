@@ -23,12 +23,11 @@ class Multigrid {
   /// A breakdown leaves numbers that are not finite.
   void apply(In b, Out x);
 
-  [[nodiscard]] std::size_t levels() const { return grids_.size(); }
-
  private:
   using Cells = std::vector<std::size_t>;  // by dimension
 
   [[nodiscard]] std::vector<Cells> choose_grids(double g, In z) const;
+  [[nodiscard]] std::size_t levels() const { return grids_.size(); }
   void configure();
 
   const Model& model_;

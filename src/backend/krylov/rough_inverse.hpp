@@ -14,8 +14,7 @@ class RoughInverse {
     /// Multigrid, made anew for each matrix, so that no solve depends on an earlier one.
     one_matrix,
     /// For all stages and steps of one adaptive run, and kept while g h stays about the same. It is
-    /// multigrid,
-    /// or else one real LU.
+    /// multigrid, or else one real LU.
     one_run
   };
 

@@ -10,4 +10,4 @@ jobs/setup.sh test
 # Hundreds of short Python processes would each compile NumPy and Matplotlib if they could not keep the bytecode.
 export PYTHONPYCACHEPREFIX=$PWD/build/pycache PYTHONDONTWRITEBYTECODE=
 ctest --test-dir build -j "$(nproc)" --output-on-failure --no-tests=error | grep -vE '^ +Start +[0-9]+:| Passed +[0-9.]+ sec$'
-build/venv/bin/python -m pytest tests/end_to_end -q -rs -p no:cacheprovider -n auto --maxprocesses 4 --dist loadfile "$@"
+build/venv/bin/python -m pytest tests/end_to_end -q -rs -p no:cacheprovider -n "$(($(nproc) < 4 ? $(nproc) + 1 : 4))" --dist loadfile "$@"

@@ -51,10 +51,9 @@ def gradient_sections(
         answers.append(typical.answer(case.title, target))
         parts = _pictures(gallery, styles, case.title, grids, typical) if len(cases) <= MOST_WITH_FIGURES else []
         for fits in grids:
-            tables: list[Part] = [
-                fits.table(),
-                *["The bias of each parameter:", fits.bias_table()] * bool(fits.determined),
-            ]
+            tables: list[Part] = [fits.table()]
+            if fits.determined:
+                tables += ["The bias of each parameter:", fits.bias_table()]
             parts.append(Section(f"The gradients at {fits.result.points} points", tables, folded=True))
             result = fits.result
             rows += [

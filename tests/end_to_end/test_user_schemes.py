@@ -18,7 +18,7 @@ constants.g = "1 + sqrt(1/2)"
 def test_an_estimate_that_misses_a_gross_error_is_blamed_and_fails(tmp_path):
     model = scalar_model(tmp_path / "m.toml", "-1e5*(y - sin(t)) + cos(t)", start=0, end=10)
     done = run("solve", "--model", model, "--scheme", write(tmp_path / "s.toml", ROS2), "--rtol", 1e-4, status=1)
-    assert "-0.544021 in a tighter run" in done.stderr and "the scheme's estimate misses its error" in done.stderr
+    assert "-0.544021 in a tighter run" in done.stderr and "this one's estimate missed its error" in done.stderr
 
 
 @pytest.mark.parametrize("command", ["solve --scheme", "run --schemes", "sweep --steps 20 --schemes"])

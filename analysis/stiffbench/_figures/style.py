@@ -23,6 +23,7 @@ RC = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # saves measuring every tick label to place a title
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,

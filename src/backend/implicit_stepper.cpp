@@ -6,6 +6,7 @@
 
 #include "backend/adaptive_newton.hpp"
 #include "backend/full_newton.hpp"
+#include "model/tangent.hpp"
 
 namespace stiffbench {
 namespace {
@@ -138,9 +139,21 @@ class ImplicitStepper final : public Stepper {
     return In(known_).first(stages.size * size_);
   }
 
+  /// In a tangent system, a derivative by a stiff state is gone long before the first stage. Its value at the
+  /// start would couple the blocks so strongly that Newton's method could not settle.
+  In without_derivatives(In y) {
+    const Tangent* tangent = tangent_of(backend_.model());
+    if (tangent == nullptr) return y;
+    const std::size_t own = tangent->variables() * backend_.width();
+    std::ranges::fill(stage_, 0.0);
+    for (std::size_t cell = 0; cell < size_; cell += own * tangent->blocks())
+      std::copy_n(&y[cell], own, &stage_[cell]);
+    return stage_;
+  }
+
   void linearise(const Batch& batch) {
     jacobian_.resize(backend_.jacobian_size());
-    evaluator_->jacobian(batch.t, batch.y, jacobian_);
+    evaluator_->jacobian(batch.t, without_derivatives(batch.y), jacobian_);
     costs.jacobians += batch.count;
     backend_.kernels().zero_if_not_finite(jacobian_);
   }

@@ -226,7 +226,7 @@ class Action {
       for (std::size_t e = 0; e != N * N; ++e) f_[e] = level_[e];
     } else if (level == 0) {
       first_level();
-    } else if constexpr (tangent) {
+    } else if constexpr (tangent) {  // NOLINT(bugprone-branch-clone): discarded branches look alike
       blocks().multiply(previous, previous, P::all(2), level_);
     } else if constexpr (N == 0) {
       Full::multiply(size_, {previous, previous, P::all(2), previous, level_});

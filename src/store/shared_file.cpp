@@ -59,11 +59,12 @@ void SharedFile::put(const Piece& piece) {
     const auto bytes = piece.bytes.subspan(at, std::min(longest_write, piece.bytes.size() - at));
     MPI_Status status;
     int count = 0;
-    if (MPI_File_write_at(file_, static_cast<MPI_Offset>(piece.offset + at), bytes.data(),
+    const std::uint64_t offset = piece.offset + at;
+    if (MPI_File_write_at(file_, static_cast<MPI_Offset>(offset), bytes.data(),
                           static_cast<int>(bytes.size()), MPI_BYTE, &status) == MPI_SUCCESS)
       MPI_Get_count(&status, MPI_BYTE, &count);
     // On a full disk OpenMPI reports success and a short count, and no library gives the cause. This does.
-    if (count != std::ssize(bytes)) raw_.write(piece.offset + at, bytes);
+    if (count != std::ssize(bytes)) raw_.write(offset, bytes);
   }
 }
 

@@ -30,8 +30,8 @@ struct Tape {
   /// The constants that stand for held branches, as register and switch. They start as NaN.
   std::vector<std::pair<std::size_t, std::size_t>> held;
   Lists lists;
-  /// Made by the first run on one lane. Null if there can be none.
-  mutable std::optional<std::shared_ptr<MachineCode>> machine_code;
+  /// By `machine_code_slot`, when first needed. Null if there can be none.
+  mutable std::array<std::optional<std::shared_ptr<MachineCode>>, 3> machine_code;
 };
 
 /// The graph's input 0 is the time, and its input i is row i - 1 of the inputs.

@@ -6,7 +6,9 @@ namespace {
 
 constexpr Place zero{Place::registers, 0};
 constexpr Place one{Place::registers, 1};
-constexpr Place temporary{Place::registers, 2};
+constexpr Place shift_real{Place::registers, 2};
+constexpr Place minus_shift_imaginary{Place::registers, 3};
+constexpr Place temporary{Place::registers, 4};
 
 struct Number {
   Place re, im;
@@ -24,10 +26,7 @@ struct NumberArray {
 
 class Writer {
  public:
-  explicit Writer(bool complex) : complex_(complex) {
-    tape.registers = temporary.row + 1;
-    tape.constants.assign(elimination_constants.begin(), elimination_constants.end());
-  }
+  explicit Writer(bool complex) : complex_(complex) { tape.registers = temporary.row + 1; }
 
   void write(Place result, Op op, Place a, Place b, std::optional<Place> c = {}) {
     tape.code.push_back({op, 0, result, a, b, c.value_or(a)});
@@ -73,6 +72,12 @@ using Products = std::vector<std::pair<std::uint32_t, std::uint32_t>>;
 
 }  // namespace
 
+Array elimination_constants(std::complex<double> shift, std::size_t width) {
+  Array rows;
+  for (const double value : {0.0, 1.0, shift.real(), -shift.imag()}) rows.resize(rows.size() + width, value);
+  return rows;
+}
+
 Tape factor_tape(const Elimination& steps, bool complex) {
   const NumberArray lu{Place::outputs, steps.entries};
   Writer writer(complex);
@@ -82,8 +87,8 @@ Tape factor_tape(const Elimination& steps, bool complex) {
     if (const std::size_t k = steps.source[entry]; k != Elimination::fill)
       writer.write(z = temporary, Op::multiply, {Place::time, 0},
                    {Place::inputs, static_cast<std::uint32_t>(k)});
-    if (complex) writer.write(lu[entry].im, Op::multiply, z, {Place::time, 2});
-    writer.write(lu[entry].re, Op::negative_multiply_add, z, {Place::time, 1},
+    if (complex) writer.write(lu[entry].im, Op::multiply, z, minus_shift_imaginary);
+    writer.write(lu[entry].re, Op::negative_multiply_add, z, shift_real,
                  entry < steps.pivots.size() ? one : zero);
     for (const auto& [below, right] : updates[entry]) writer.eliminate(lu[entry], lu[below], lu[right]);
   };

@@ -15,17 +15,24 @@ namespace stiffbench {
 namespace {
 
 using Xbyak::Xmm;
+using G = Xbyak::CodeGenerator;
+
+/// The lanes of a batch that one pass of its code takes.
+constexpr std::size_t lanes_per_pass = 4;
+/// A batch shares the cost of reading a tape among
+/// its lanes, and so gains only while its rows stay in the first cache from pass to pass.
+constexpr std::size_t longest_for_a_batch = 600;
 
 bool is_fused(Op op) {
   return op == Op::multiply_add || op == Op::multiply_subtract || op == Op::negative_multiply_add;
 }
 
-/// Writes the steps of a schedule in scalar AVX instructions. When registers run out, the value that is
-/// needed last gives way.
+/// Writes the steps of a schedule in AVX instructions, scalar for one lane and packed for a batch. When
+/// registers run out, the value that is needed last gives way.
 class Assembler {
  public:
-  Assembler(const Schedule& schedule, Xbyak::CodeGenerator& code)
-      : code_(code), values_(schedule.homes.size()), rows_(schedule.scratch_rows) {
+  Assembler(const Schedule& schedule, std::size_t width, G& code)
+      : code_(code), width_(width), values_(schedule.homes.size()), rows_(schedule.scratch_rows) {
     for (std::size_t i = 0; i < values_.size(); ++i) values_[i].home = schedule.homes[i];
     for (auto round = schedule.rounds.rbegin(); round != schedule.rounds.rend(); ++round) {
       for (auto step = round->steps.rbegin(); step != round->steps.rend(); ++step) note_uses(*step);
@@ -37,8 +44,17 @@ class Assembler {
 
   /// A function whose arguments are the five banks.
   void write_round(std::span<const Schedule::Step> steps) {
+    Xbyak::Label pass;
+    if (wide()) code_.mov(code_.eax, width_ / lanes_per_pass);
+    code_.L(pass);
     for (const Schedule::Step& step : steps) write_step(step);
     for (std::size_t r = 0; r < holders_.size(); ++r) vacate(r);
+    if (wide()) {
+      for (const Xbyak::Reg64* bank : banks()) code_.add(*bank, lanes_per_pass * sizeof(double));
+      code_.dec(code_.eax);
+      code_.jnz(pass);
+      code_.vzeroupper();
+    }
     code_.ret();
   }
 
@@ -52,7 +68,11 @@ class Assembler {
     /// Steps are counted from the end, so the latest use is the smallest; 0 is none.
     std::size_t next_use = 0;
   };
+  /// As the comparing instructions number them.
+  enum Relation : std::uint8_t { equal = 0, less = 1, less_equal = 2, unequal = 4 };
   static constexpr std::size_t allotted = 14;
+
+  [[nodiscard]] bool wide() const { return width_ > 1; }
 
   void note_uses(const Schedule::Step& step) {
     const auto [a, b, c] = step.operands;
@@ -62,15 +82,28 @@ class Assembler {
 
   const void* constant(double value) {
     const void* address = code_.getCurr();
-    for (int half = 0; half < 2; ++half) code_.dq(std::bit_cast<std::uint64_t>(value));
+    for (std::size_t lane = 0; lane < lanes_per_pass; ++lane) code_.dq(std::bit_cast<std::uint64_t>(value));
     return address;
   }
   [[nodiscard]] Xbyak::Address at(const void* address) const { return code_.ptr[code_.rip + address]; }
-  [[nodiscard]] Xbyak::Address at(Schedule::Cell cell) const {
-    const std::array banks{&code_.rdi, &code_.rsi, &code_.rdx, &code_.rcx, &code_.r8};
-    return code_.ptr[*banks[cell.bank] + cell.row * sizeof(double)];
+  [[nodiscard]] std::array<const Xbyak::Reg64*, 5> banks() const {
+    return {&code_.rdi, &code_.rsi, &code_.rdx, &code_.rcx, &code_.r8};
   }
-  static Xmm xmm(std::size_t r) { return Xmm(static_cast<int>(r)); }
+  [[nodiscard]] Xbyak::Address at(Schedule::Cell cell) const {
+    return code_.ptr[*banks()[cell.bank] + cell.row * width_ * sizeof(double)];
+  }
+  [[nodiscard]] Xmm xmm(std::size_t r) const {
+    return wide() ? Xmm(Xbyak::Operand::YMM, static_cast<int>(r)) : Xmm(static_cast<int>(r));
+  }
+  void load(const Xmm& to, Schedule::Cell from) {
+    wide() ? code_.vmovupd(to, at(from)) : code_.vmovsd(to, at(from));
+  }
+  void store(Schedule::Cell to, const Xmm& from) {
+    wide() ? code_.vmovupd(at(to), from) : code_.vmovsd(at(to), from);
+  }
+  void compare(const Xmm& mask, const Xmm& x, Relation relation, const Xbyak::Operand& y) {
+    wide() ? code_.vcmppd(mask, x, y, relation) : code_.vcmpsd(mask, x, y, relation);
+  }
 
   void vacate(std::size_t r) {
     Value* value = std::exchange(holders_[r], nullptr);
@@ -81,7 +114,7 @@ class Assembler {
     value->home = {Schedule::scratch, free_rows_.back()};
     value->borrows_home = true;
     free_rows_.pop_back();
-    code_.vmovsd(at(*value->home), xmm(r));
+    store(*value->home, xmm(r));
   }
 
   /// The present step's operands are needed soonest, and so stay.
@@ -97,7 +130,7 @@ class Assembler {
     if (!value.in_register) {
       value.in_register = free_register();
       holders_[*value.in_register] = &value;
-      code_.vmovsd(xmm(*value.in_register), at(*value.home));
+      load(xmm(*value.in_register), *value.home);
     }
     return xmm(*value.in_register);
   }
@@ -120,24 +153,26 @@ class Assembler {
   Xmm copied(const Schedule::Step& step, const Value& value) {
     if (is_spent(step, value)) return xmm(*value.in_register);
     const Xmm result = xmm(free_register());
-    value.in_register ? code_.vmovapd(result, xmm(*value.in_register))
-                      : code_.vmovsd(result, at(*value.home));
+    value.in_register ? code_.vmovapd(result, xmm(*value.in_register)) : load(result, *value.home);
     return result;
   }
 
   Xmm write_fused(const Schedule::Step& step, Value& a, Value& b, Value& c) {
-    using Form = void (Xbyak::CodeGenerator::*)(const Xmm&, const Xmm&, const Xbyak::Operand&);
-    using G = Xbyak::CodeGenerator;
-    const auto form = [&](Form add, Form subtract, Form negative) {
-      return step.op == Op::multiply_add ? add : step.op == Op::multiply_subtract ? subtract : negative;
+    using Form = void (G::*)(const Xmm&, const Xmm&, const Xbyak::Operand&);
+    const auto form = [&](std::array<Form, 3> scalar, std::array<Form, 3> packed) {
+      return (wide() ? packed : scalar)[step.op == Op::multiply_add        ? 0
+                                        : step.op == Op::multiply_subtract ? 1
+                                                                           : 2];
     };
     const Xmm factor = loaded(a);
     if (is_spent(step, a) && b.in_register && !is_spent(step, c)) {
-      const Form onto_factor = form(&G::vfmadd213sd, &G::vfmsub213sd, &G::vfnmadd213sd);
+      const Form onto_factor = form({&G::vfmadd213sd, &G::vfmsub213sd, &G::vfnmadd213sd},
+                                    {&G::vfmadd213pd, &G::vfmsub213pd, &G::vfnmadd213pd});
       with(c, [&](const auto& term) { (code_.*onto_factor)(factor, xmm(*b.in_register), term); });
       return factor;
     }
-    const Form onto_term = form(&G::vfmadd231sd, &G::vfmsub231sd, &G::vfnmadd231sd);
+    const Form onto_term = form({&G::vfmadd231sd, &G::vfmsub231sd, &G::vfnmadd231sd},
+                                {&G::vfmadd231pd, &G::vfmsub231pd, &G::vfnmadd231pd});
     const Xmm sum = copied(step, c);
     with(b, [&](const auto& other) { (code_.*onto_term)(sum, factor, other); });
     return sum;
@@ -153,26 +188,34 @@ class Assembler {
     const Xmm result = is_spent(step, a) ? x : xmm(is_spent(step, b) ? *b.in_register : free_register());
     const Xmm mask = xmm(allotted);
     const Xmm spare = xmm(allotted + 1);
-    with(b, [&](const auto& y) {
+    with(b, [&](const Xbyak::Operand& y) {
+      using Form = void (G::*)(const Xmm&, const Xbyak::Operand&, const Xbyak::Operand&);
+      const auto arithmetic = [&](Form scalar, Form packed, const Xmm& to) {
+        (code_.*(wide() ? packed : scalar))(to, x, y);
+      };
+      const auto one_if = [&](Relation relation) {
+        compare(mask, x, relation, y);
+        code_.vandpd(result, mask, at(one_));
+      };
       switch (step.op) {
-        case Op::add: return code_.vaddsd(result, x, y);
-        case Op::subtract: return code_.vsubsd(result, x, y);
-        case Op::multiply: return code_.vmulsd(result, x, y);
-        case Op::divide: return code_.vdivsd(result, x, y);
+        case Op::add: return arithmetic(&G::vaddsd, &G::vaddpd, result);
+        case Op::subtract: return arithmetic(&G::vsubsd, &G::vsubpd, result);
+        case Op::multiply: return arithmetic(&G::vmulsd, &G::vmulpd, result);
+        case Op::divide: return arithmetic(&G::vdivsd, &G::vdivpd, result);
         case Op::negate: return code_.vxorpd(result, x, at(sign_));
-        case Op::sqrt: return code_.vsqrtsd(result, x, x);
+        case Op::sqrt: return wide() ? code_.vsqrtpd(result, x) : code_.vsqrtsd(result, x, x);
         case Op::abs: code_.vandpd(mask, x, at(sign_)); return code_.vxorpd(result, x, mask);
-        case Op::less: code_.vcmpltsd(mask, x, y); return code_.vandpd(result, mask, at(one_));
-        case Op::less_equal: code_.vcmplesd(mask, x, y); return code_.vandpd(result, mask, at(one_));
-        case Op::equal: code_.vcmpeqsd(mask, x, y); return code_.vandpd(result, mask, at(one_));
+        case Op::less: return one_if(less);
+        case Op::less_equal: return one_if(less_equal);
+        case Op::equal: return one_if(equal);
         case Op::select:
-          code_.vcmpneqsd(mask, x, at(zero_));
+          compare(mask, x, unequal, at(zero_));
           return code_.vblendvpd(result, xmm(*c.in_register), y, mask);
         case Op::multiply_strong:
-          code_.vcmpneqsd(mask, x, at(zero_));
-          code_.vcmpneqsd(spare, xmm(*b.in_register), at(zero_));
+          compare(mask, x, unequal, at(zero_));
+          compare(spare, xmm(*b.in_register), unequal, at(zero_));
           code_.vandpd(mask, mask, spare);
-          code_.vmulsd(spare, x, y);
+          arithmetic(&G::vmulsd, &G::vmulpd, spare);
           return code_.vandpd(result, mask, spare);
         default: throw std::logic_error("an operation has no machine code");
       }
@@ -200,12 +243,13 @@ class Assembler {
     }
     later_uses_.pop_back();
     Value& result = values_[step.result];
-    if (result.home) code_.vmovsd(at(*result.home), xmm(r));
+    if (result.home) store(*result.home, xmm(r));
     result.in_register = r;
     holders_[r] = &result;
   }
 
-  Xbyak::CodeGenerator& code_;
+  G& code_;
+  std::size_t width_;
   std::vector<Value> values_;
   /// For each step still to be written, the present one last: the use of each operand that follows it.
   std::vector<std::array<std::size_t, 3>> later_uses_;
@@ -219,15 +263,15 @@ class Assembler {
 
 class X86Code final : public MachineCode {
  public:
-  X86Code(const Schedule& schedule, Lists lists)
+  X86Code(const Schedule& schedule, std::size_t width, Lists lists)
       : code_(most_bytes(schedule), Xbyak::DontSetProtectRWE), lists_(std::move(lists)) {
-    Assembler assembler(schedule, code_);
+    Assembler assembler(schedule, width, code_);
     for (const Schedule::Round& round : schedule.rounds) {
       rounds_.push_back({code_.getCurr<Arithmetic>(), round.calls});
       assembler.write_round(round.steps);
     }
     // Padding keeps this value, which is an easy argument for most functions.
-    scratch_.resize(assembler.scratch_rows(), 0.5);
+    scratch_.resize(assembler.scratch_rows() * width, 0.5);
   }
 
   /// The memory is never writable and executable at once.
@@ -249,15 +293,17 @@ class X86Code final : public MachineCode {
 
   /// A generous bound, since pages that are never touched cost nothing.
   static std::size_t most_bytes(const Schedule& schedule) {
-    std::size_t bytes = 64;
+    std::size_t bytes = 128;
     for (const Schedule::Round& round : schedule.rounds) bytes += 256 + 128 * round.steps.size();
     return bytes;
   }
 
   void perform(const Kernels& kernels, const Schedule::Call& call) {
-    const auto array = [&](std::size_t row) { return Out(scratch_).subspan(row, call.count); };
+    const auto array = [&](std::size_t row) {
+      return Out(scratch_).subspan(row * kernels.width, call.count * kernels.width);
+    };
     if (call.op == Op::call) return kernels.call(call.index, array(call.x), array(call.y), array(call.out));
-    std::ranges::transform(array(call.x), &scratch_[call.out],
+    std::ranges::transform(array(call.x), array(call.out).begin(),
                            [&](double x) { return consult(call.op, *lists_[call.index], x); });
   }
 
@@ -269,13 +315,12 @@ class X86Code final : public MachineCode {
 
 }  // namespace
 
-bool suits_machine_code(const Kernels& kernels) {
-  return kernels.width == 1 && kernels.set != InstructionSet::portable;
-}
-
-std::shared_ptr<MachineCode> assemble(const Tape& tape) {
+std::shared_ptr<MachineCode> assemble(const Tape& tape, const Kernels& kernels) {
+  if (kernels.set == InstructionSet::portable ||
+      (kernels.width > 1 && tape.code.size() > longest_for_a_batch))
+    return nullptr;
   try {
-    const auto code = std::make_shared<X86Code>(Schedule(tape), tape.lists);
+    const auto code = std::make_shared<X86Code>(Schedule(tape), kernels.width, tape.lists);
     return code->make_executable() ? code : nullptr;
   } catch (const Xbyak::Error& error) {
     if (error != Xbyak::ERR_CANT_ALLOC) throw;
@@ -287,11 +332,8 @@ std::shared_ptr<MachineCode> assemble(const Tape& tape) {
 
 #else
 
-bool stiffbench::suits_machine_code(const Kernels& /*kernels*/) {
-  return false;
-}
-
-std::shared_ptr<stiffbench::MachineCode> stiffbench::assemble(const Tape& /*tape*/) {
+std::shared_ptr<stiffbench::MachineCode> stiffbench::assemble(const Tape& /*tape*/,
+                                                              const Kernels& /*kernels*/) {
   return nullptr;
 }
 

@@ -12,10 +12,13 @@ class MachineCode {
   virtual void run(const Kernels& kernels, In registers, In t, In inputs, Out outputs) = 0;
 };
 
-/// Whether these kernels are of the kind that machine code stands in for: one lane, with AVX2 or AVX-512.
-bool suits_machine_code(const Kernels& kernels);
+/// For kernels of this width. Null if they are the portable ones, for a long tape on a batch, in a build
+/// without Xbyak, and where the system refuses executable memory.
+std::shared_ptr<MachineCode> assemble(const Tape& tape, const Kernels& kernels);
 
-/// Null in a build without Xbyak, and where the system refuses executable memory.
-std::shared_ptr<MachineCode> assemble(const Tape& tape);
+/// Where to keep what `assemble` gives for these kernels, of three places.
+inline std::size_t machine_code_slot(const Kernels& kernels) {
+  return kernels.set == InstructionSet::portable ? 0 : kernels.width == 1 ? 1 : 2;
+}
 
 }  // namespace stiffbench

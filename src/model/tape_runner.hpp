@@ -20,9 +20,9 @@ class TapeRunner {
   void operator()(In t, In inputs, Out outputs) {
     if (registers_.hi.empty()) prepare(registers_.hi, &DoubleDouble::hi);
     if (!branches_.empty()) load_branches();
-    if (assembles_ && !tape_.machine_code) tape_.machine_code = assemble(tape_);
-    if (assembles_ && *tape_.machine_code)
-      return (*tape_.machine_code)->run(kernels_, registers_.hi, t, inputs, outputs);
+    auto& code = tape_.machine_code[machine_code_slot(kernels_)];
+    if (!code) code = assemble(tape_, kernels_);
+    if (*code) return (*code)->run(kernels_, registers_.hi, t, inputs, outputs);
     kernels_.run(tape_, registers_.hi, t, inputs, outputs);
   }
 
@@ -50,7 +50,6 @@ class TapeRunner {
 
   const Tape& tape_;
   const Kernels& kernels_;
-  bool assembles_ = suits_machine_code(kernels_);
   PreciseArray registers_;
   In branches_;
   std::size_t lanes_ = 1;

@@ -180,6 +180,20 @@ TEST(Gradients, OfEverySchemeAreItsDifferences) {
   expect_differences(reactions, schemes, 0.02, JacobianChoice::step, Kind::simd);
 }
 
+TEST(Gradients, ByAStiffStateNeedNoSecondJacobian) {
+  const Model model = built_in_model("robertson");
+  const Model system = tangent_system_of(model, {"y2"});
+  const auto backend = make_backend(system, {}, false);
+  const auto stepper = make_stepper(*backend, built_in_scheme("radau5"));
+  const Vector y{2.0747e-3, 8.316e-9, 0.99792529};  // near t = 1e6
+  Vector state(system.size());
+  const Reference ends{y, y, {}, {}, {}};
+  TangentPair(model, *tangent_of(system), ends, 0).start(state, 1);
+  Vector end(state.size());
+  EXPECT_EQ(stepper->step_one(1e6, 1e4, state, end), Status::ok);
+  EXPECT_EQ(stepper->costs.jacobians, 1);
+}
+
 TEST(Gradients, GoThroughEachChoiceOfL) {
   for (const JacobianChoice choice :
        {JacobianChoice::initial, JacobianChoice::diagonal, JacobianChoice::linear}) {

@@ -51,11 +51,10 @@ class OneLane : public testing::Test {
   std::mt19937 random_{7};  // NOLINT(cert-msc32-c,cert-msc51-cpp)
 };
 
-class Assembled : public OneLane {
+class Assembled : public OneLane, public testing::WithParamInterface<std::size_t> {
  protected:
   void SetUp() override {
-    if (!suits_machine_code(kernels) || !assemble({}))
-      GTEST_SKIP() << "there is no machine code on this system";
+    if (!assemble({}, kernels)) GTEST_SKIP() << "there is no machine code on this system";
   }
 
   /// Far more values live at once than there are registers.
@@ -91,22 +90,26 @@ class Assembled : public OneLane {
     return compile(graph, roots);
   }
 
-  const Kernels& kernels = kernels_for(chosen_instruction_set(), 1);
+  const std::size_t width = GetParam();
+  const Kernels& kernels = kernels_for(chosen_instruction_set(), width);
 };
 
-TEST_F(Assembled, TapesGiveTheInterpretersBits) {
+INSTANTIATE_TEST_SUITE_P(Widths, Assembled, testing::Values(1, batch_width));
+
+TEST_P(Assembled, TapesGiveTheInterpretersBits) {
   std::size_t finite = 0;
   for (std::size_t trial = 0; trial < 200; ++trial) {
     const Tape tape = random_tape(12, 5 + trial, 40);
-    const auto code = assemble(tape);
-    Array registers(tape.registers);
-    std::ranges::transform(tape.constants, registers.begin(), &DoubleDouble::hi);
+    const auto code = assemble(tape, kernels);
+    Array registers(tape.registers * width);
+    for (std::size_t at = 0; at < tape.constants.size() * width; ++at)
+      registers[at] = tape.constants[at / width].hi;
     for (const double special : {1.0, 0.0, -0.0, infinity, not_a_number}) {
-      const Array t = numbers(1);
-      Array inputs = numbers(12);
+      const Array t = numbers(width);
+      Array inputs = numbers(12 * width);
       inputs[below(inputs.size())] = special;
-      Array expected(40);
-      Array found(40);
+      Array expected(40 * width);
+      Array found(40 * width);
       code->run(kernels, registers, t, inputs, found);
       kernels.run(tape, registers, t, inputs, expected);
       ASSERT_EQ(bits(found), bits(expected)) << trial;
@@ -114,26 +117,27 @@ TEST_F(Assembled, TapesGiveTheInterpretersBits) {
           static_cast<std::size_t>(std::ranges::count_if(found, [](double x) { return std::isnormal(x); }));
     }
   }
-  EXPECT_GT(finite, 200 * 5 * 40 / 3);
+  EXPECT_GT(finite, 200 * 5 * 40 * width / 3);
 }
 
-TEST_F(Assembled, EliminationsGiveTheKernelsBits) {
-  for (const std::size_t n : {1U, 2U, 7U, 40U}) {
+TEST_P(Assembled, EliminationsGiveTheKernelsBits) {
+  for (const std::size_t n : {1U, 2U, 7U, width == 1 ? 40U : 8U}) {
     for (const std::complex<double> shift : {std::complex(0.3), {0.2, -0.4}}) {
-      const Pattern sparse = pattern(n, n < 10 ? 50 : 10);
+      const Pattern sparse = pattern(n, n < 8 ? 50 : 10);
       const Elimination steps(sparse);
       const bool complex = shift.imag() != 0;
-      const Array jacobian = numbers(sparse.nonzeros());
-      const std::array time{0.7, shift.real(), -shift.imag()};
-      Array expected(steps.entries * (complex ? 2 : 1));
+      const Array jacobian = numbers(sparse.nonzeros() * width);
+      const Array h = numbers(width);
+      const Array constants = elimination_constants(shift, width);
+      Array expected(steps.entries * (complex ? 2 : 1) * width);
       Array factors = expected;
-      kernels.factor_sparse(steps, shift, In(time).first(1), jacobian, expected);
-      assemble(factor_tape(steps, complex))->run(kernels, elimination_constants, time, jacobian, factors);
+      kernels.factor_sparse(steps, shift, h, jacobian, expected);
+      assemble(factor_tape(steps, complex), kernels)->run(kernels, constants, h, jacobian, factors);
       EXPECT_EQ(bits(factors), bits(expected));
 
-      Array x = expected = numbers(n * (complex ? 2 : 1));
+      Array x = expected = numbers(n * (complex ? 2 : 1) * width);
       kernels.solve_sparse(steps, complex, factors, expected);
-      assemble(solve_tape(steps, complex))->run(kernels, elimination_constants, {}, factors, x);
+      assemble(solve_tape(steps, complex), kernels)->run(kernels, constants, {}, factors, x);
       EXPECT_EQ(bits(x), bits(expected));
     }
   }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 
 #include "lanes/elimination_tapes.hpp"
 #include "lanes/machine_code.hpp"
@@ -17,8 +18,8 @@ struct Factoring {
   };
   /// Empty if the matrix fills in.
   std::optional<Elimination> sparse;
-  /// For real and for complex shifts, when first needed.
-  std::array<std::optional<Code>, 2> code;
+  /// By `machine_code_slot` and whether the shift is complex, when first needed.
+  std::map<std::pair<std::size_t, bool>, Code> code;
 };
 
 namespace {
@@ -66,16 +67,16 @@ class SparseSystem final : public UnpivotedSystem {
         steps_(steps),
         shift_(shift),
         code_(std::move(code)),
+        constants_(elimination_constants(shift, kernels.width)),
         factors_(steps.entries * kernels.width * (complex() ? 2 : 1)) {}
 
   void factor(In h, In jacobians) override {
     if (!code_.factor) return kernels_.factor_sparse(steps_, shift_, h, jacobians, factors_);
-    code_.factor->run(kernels_, elimination_constants, std::array{h[0], shift_.real(), -shift_.imag()},
-                      jacobians, factors_);
+    code_.factor->run(kernels_, constants_, h, jacobians, factors_);
   }
   void solve(Out x) override {
     if (!code_.solve) return kernels_.solve_sparse(steps_, complex(), factors_, x);
-    code_.solve->run(kernels_, elimination_constants, {}, factors_, x);
+    code_.solve->run(kernels_, constants_, {}, factors_, x);
   }
   [[nodiscard]] double reciprocal_pivot(std::size_t state) const override { return factors_[state]; }
 
@@ -86,6 +87,7 @@ class SparseSystem final : public UnpivotedSystem {
   const Elimination& steps_;
   std::complex<double> shift_;
   Factoring::Code code_;
+  Array constants_;
   Array factors_;
 };
 
@@ -124,18 +126,18 @@ std::unique_ptr<UnpivotedSystem> unpivoted_system(const Backend& backend, std::c
   Factoring& factoring = factoring_of(backend.model());
   if (!factoring.sparse) return std::make_unique<FilledSystem>(backend, shift);
   const Elimination& steps = *factoring.sparse;
-  if (!suits_machine_code(backend.kernels()))
-    return std::make_unique<SparseSystem>(backend.kernels(), steps, shift);
+  const Kernels& kernels = backend.kernels();
   const bool complex = shift.imag() != 0;
-  std::optional<Factoring::Code>& code = factoring.code[complex ? 1 : 0];
-  if (!code) {
+  const auto [code, is_new] = factoring.code.try_emplace({machine_code_slot(kernels), complex});
+  if (is_new) {
     const auto fits = [&](std::size_t products) {
       return (complex ? 4 : 1) * products <= most_assembled_operations;
     };
-    code = {fits(steps.entries + steps.updates) ? assemble(factor_tape(steps, complex)) : nullptr,
-            fits(steps.entries) ? assemble(solve_tape(steps, complex)) : nullptr};
+    code->second = {
+        fits(steps.entries + steps.updates) ? assemble(factor_tape(steps, complex), kernels) : nullptr,
+        fits(steps.entries) ? assemble(solve_tape(steps, complex), kernels) : nullptr};
   }
-  return std::make_unique<SparseSystem>(backend.kernels(), steps, shift, *code);
+  return std::make_unique<SparseSystem>(kernels, steps, shift, code->second);
 }
 
 class CheckedSystem final : public LinearSystem {
@@ -189,8 +191,12 @@ std::unique_ptr<LinearSystem> make_sparse_system(const Kernels& kernels, const E
   return std::make_unique<SparseSystem>(kernels, steps, shift);
 }
 
+bool has_sparse_factors(const Model& model) {
+  return factoring_of(model).sparse.has_value();
+}
+
 bool own_factors_pay(const Model& model) {
-  return model.size() <= largest_filled || (model.size() <= largest_sparse && factoring_of(model).sparse);
+  return model.size() <= largest_filled || (model.size() <= largest_sparse && has_sparse_factors(model));
 }
 
 std::unique_ptr<LinearSystem> make_unpivoted_system(const Backend& backend, std::complex<double> shift) {

@@ -61,7 +61,7 @@ class SimdBackend final : public Backend {
   }
 
   std::unique_ptr<LinearSystem> make_newton_system(std::complex<double> shift) override {
-    if (width() == 1) return make_unpivoted_system(*this, shift);
+    if (width() == 1 || has_sparse_factors(model())) return make_unpivoted_system(*this, shift);
     if (!elimination_) elimination_.emplace(model().pattern);
     return make_sparse_system(kernels(), *elimination_, shift);
   }

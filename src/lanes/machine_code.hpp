@@ -1,4 +1,4 @@
-// Tapes as machine code. On one lane, reading an instruction costs ten times as much as carrying it out.
+// Tapes as x86 machine code. On one lane, reading an instruction costs ten times as much as carrying it out.
 #pragma once
 
 #include "lanes/kernels.hpp"

@@ -1,4 +1,4 @@
-// A tape rearranged for one lane, as machine code needs it.
+// A tape rearranged as machine code needs it.
 #pragma once
 
 #include "expr/tape.hpp"

@@ -26,14 +26,23 @@ struct Stages {
   HWY_INLINE void load(In x, std::size_t at, Values& values) const {
     for (std::size_t s = 0; s < count(); ++s) values[s] = P::load(&x[s * stride + at]);
   }
-  /// Row s of a matrix, stored by columns, times the values.
-  HWY_INLINE V row_times(const double* matrix, std::size_t s, const Values& values) const {
-    V sum = P::all(matrix[s]) * values[0];
-    for (std::size_t j = 1; j < count(); ++j)
-      sum = hn::MulAdd(P::all(matrix[s + j * count()]), values[j], sum);
+  /// A small matrix is spread over the lanes once, since the compiler must assume that a store can change it.
+  struct Weights {
+    const double* entries;
+    std::array<V, Fixed * Fixed> spread;
+
+    HWY_INLINE explicit Weights(const Matrix& matrix) : entries(matrix.values().data()) {
+      for (std::size_t e = 0; e != Fixed * Fixed; ++e) spread[e] = P::all(entries[e]);
+    }
+    HWY_INLINE V operator[](std::size_t e) const { return Fixed != 0 ? spread[e] : P::all(entries[e]); }
+  };
+  /// Row s of a matrix times the values.
+  HWY_INLINE V row_times(const Weights& matrix, std::size_t s, const Values& values) const {
+    V sum = matrix[s] * values[0];
+    for (std::size_t j = 1; j < count(); ++j) sum = hn::MulAdd(matrix[s + j * count()], values[j], sum);
     return sum;
   }
-  HWY_INLINE void store_product(const double* matrix, const Values& values, Out out, std::size_t at) const {
+  HWY_INLINE void store_product(const Weights& matrix, const Values& values, Out out, std::size_t at) const {
     for (std::size_t s = 0; s < count(); ++s) P::store(&out[s * stride + at], row_times(matrix, s, values));
   }
 };
@@ -42,8 +51,8 @@ template <class P, std::size_t Fixed>
 HWY_INLINE void residual_rows(const StageMatrices& matrices, In h, In f, In z, In known, Out out,
                               std::size_t from, std::size_t to) {
   const Stages<P, Fixed> stages(matrices, out.size());
-  const double* a = matrices.a.values().data();
-  const double* t_inverse = matrices.t_inverse.values().data();
+  const typename Stages<P, Fixed>::Weights a(matrices.a);
+  const typename Stages<P, Fixed>::Weights t_inverse(matrices.t_inverse);
   const std::size_t f_stride = f.size() == out.size() ? stages.stride : 0;
   typename Stages<P, Fixed>::Values slope{};
   typename Stages<P, Fixed>::Values r{};
@@ -79,7 +88,7 @@ void residual_precise(const StageMatrices& matrices, PreciseIn h, PreciseIn f, P
       }
       r[s] = (N::load(h, at % P::width) * sum - N::load(z, s * stages.stride + at)).hi;
     }
-    stages.store_product(matrices.t_inverse.values().data(), r, out, at);
+    stages.store_product(typename Stages<P, 0>::Weights(matrices.t_inverse), r, out, at);
   }
 }
 
@@ -90,7 +99,7 @@ HWY_INLINE void for_each_change(const StageMatrices& matrices, In x, In y, In ac
                                 Correction& size, std::size_t from, std::size_t to, Apply apply) {
   using V = typename P::V;
   const Stages<P, Fixed> stages(matrices, x.size());
-  const double* t = matrices.t.values().data();
+  const typename Stages<P, Fixed>::Weights t(matrices.t);
   const bool floor_by_state = floor.size() > active.size();
   typename Stages<P, Fixed>::Values transformed{};
   for (std::size_t l = 0; l < P::width; l += P::step) {
@@ -181,13 +190,15 @@ HWY_FLATTEN double judge(const Correction& size, int iteration, Out previous, Ou
 
 template <class P>
 void residual(const StageMatrices& matrices, In h, In f, In z, In known, Out out) {
-  constexpr std::array by_count{residual_of<P, 0>, residual_of<P, 1>, residual_of<P, 2>, residual_of<P, 3>};
+  static constexpr std::array by_count{residual_of<P, 0>, residual_of<P, 1>, residual_of<P, 2>,
+                                       residual_of<P, 3>};
   by_count[matrices.a.rows() < by_count.size() ? matrices.a.rows() : 0](matrices, h, f, z, known, out);
 }
 
 template <class P>
 void correct(const StageMatrices& matrices, In x, In y, In active, In floor, Out z, Out u, Correction& size) {
-  constexpr std::array by_count{correct_of<P, 0>, correct_of<P, 1>, correct_of<P, 2>, correct_of<P, 3>};
+  static constexpr std::array by_count{correct_of<P, 0>, correct_of<P, 1>, correct_of<P, 2>,
+                                       correct_of<P, 3>};
   by_count[matrices.a.rows() < by_count.size() ? matrices.a.rows() : 0](matrices, x, y, active, floor, z, u,
                                                                         size);
 }

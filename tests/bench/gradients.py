@@ -55,7 +55,7 @@ def against_jax(file, scheme, seconds):
 
 
 def gradients():
-    runs, rows, folder = native("^gradients/", repeats=5, seconds=0.04), [], OUT / "gradients"
+    runs, rows, folder = native("^gradients/", repeats=9, seconds=0.015), [], OUT / "gradients"
     cases = sorted({tuple(name.split("/")[1:3]) for name in runs if name.endswith("/through")})
     for model, by in cases:
         source = model if model != "hires-rates" else ROOT / "jobs" / "hires-rates.toml"

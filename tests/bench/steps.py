@@ -22,7 +22,7 @@ def steps():
     stiffbench("paper", "--out", OUT / "paper", "--force")
     rows = []
     for model, points in FINEST.items():
-        runs = native(f"^steps/{model}/.*/(simd|eigen)", repeats=7)
+        runs = native(f"^steps/{model}/.*/(simd|eigen)", repeats=15, seconds=0.02)
         with h5py.File(OUT / "paper" / f"{model}_n{points}.h5") as file:
             h, y0, norm = file["h"][:], file["y0"][:], file["stiffness"][:].max()
             ours = dict(zip(file["scheme"].asstr(), file["y"], strict=True))

@@ -1,5 +1,4 @@
-// The fast paths of one lane against the plain ones: machine code, kernels across the states, and own
-// factors.
+// Fast paths against the plain ones: machine code, and one lane's kernels across the states and own factors.
 #include <bit>
 #include <random>
 #include <utility>

@@ -140,6 +140,14 @@ void smooth_once(KSP smoother, KSPType type, const Group& group) {
   use_ilu(pc, group);
 }
 
+/// PETSc would keep the copies that it works on, which in a group weigh more than the factors.
+MatHandle lean_product(Mat a, Mat b) {
+  MatHandle product;
+  CHECK_PETSC(MatMatMult(a, b, MAT_INITIAL_MATRIX, PETSC_DEFAULT, product.out()));
+  CHECK_PETSC(MatProductClear(product));
+  return product;
+}
+
 }  // namespace
 
 Multigrid::Multigrid(const Model& model)
@@ -178,7 +186,6 @@ void Multigrid::configure() {
 
   CHECK_PETSC(PCSetType(cycle_, PCMG));
   CHECK_PETSC(PCMGSetLevels(cycle_, petsc_int(levels()), nullptr));
-  CHECK_PETSC(PCMGSetGalerkin(cycle_, PC_MG_GALERKIN_BOTH));
   const std::size_t fields = model_.variables.size();
   KSP smoother = nullptr;  // owned by the cycle
   Share rows{model_.part().first(), model_.size()};
@@ -217,6 +224,18 @@ void Multigrid::set(double g, In z) {
   if (grids != grids_) {
     grids_ = std::move(grids);
     configure();
+  }
+  Mat finer = matrix_;
+  for (PetscInt level = petsc_int(levels()) - 1; level > 0; --level) {
+    // These are owned by the cycle.
+    Mat restriction = nullptr;
+    Mat interpolation = nullptr;
+    CHECK_PETSC(PCMGGetRestriction(cycle_, level, &restriction));
+    CHECK_PETSC(PCMGGetInterpolation(cycle_, level, &interpolation));
+    const MatHandle coarser = lean_product(lean_product(restriction, finer), interpolation);
+    CHECK_PETSC(PCMGSetOperators(cycle_, level - 1, coarser, coarser));
+    CHECK_PETSC(PCMGSetResidual(cycle_, level - 1, PCMGResidualDefault, coarser));
+    finer = coarser;
   }
 }
 

@@ -1,6 +1,8 @@
 // LU factorisation with one matrix per lane: sparse with fixed pivots for Newton's method, which corrects its
 // own errors, and dense with partial pivoting where a solve is part of the result. On one lane, a matrix that
 // fills in has its columns in the vectors.
+#include <algorithm>
+
 #include "lanes/install.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -143,7 +145,11 @@ HWY_FLATTEN void factor_dense(DenseFactors& lu) {
         const auto larger = hn::Abs(P::load(at(i, k))) > hn::Abs(P::load(at(k, k)));
         P::store(&lu.swaps[(k * n + i) * P::width + l], P::one_if(larger));
         if (!P::any(larger)) continue;
-        for (std::size_t j = k; j < n; ++j) swap_where<P>(larger, at(k, j), at(i, j));
+        if constexpr (P::width == 1) {
+          std::swap_ranges(at(k, k), at(k, n), at(i, k));
+        } else {
+          for (std::size_t j = k; j < n; ++j) swap_where<P>(larger, at(k, j), at(i, j));
+        }
       }
       singular = hn::Max(singular, P::one_if(P::load(at(k, k)) == P::all(0)));
       for (std::size_t i = k + 1; i < n; ++i) {
@@ -172,9 +178,14 @@ HWY_FLATTEN void solve_dense(const DenseFactors& lu, Out values) {
     for (std::size_t i = k + 1; i < n; ++i) x.eliminate(i, a, i * n + k, k);
   }
   for (std::size_t k = n; k-- > 0;) {
-    for (std::size_t j = k + 1; j < n; ++j) x.eliminate(k, a, k * n + j, j);
-    for (std::size_t l = 0; l < P::width; l += P::step)
-      x.set(k, l, x.re(k, l) / a.re(k * n + k, l), P::all(0));
+    std::array<typename P::V, P::count> sum;
+    for (std::size_t v = 0; v < P::count; ++v) sum[v] = x.re(k, v * P::step);
+    for (std::size_t j = k + 1; j < n; ++j) {
+      for (std::size_t v = 0; v < P::count; ++v)
+        sum[v] = hn::NegMulAdd(a.re(k * n + j, v * P::step), x.re(j, v * P::step), sum[v]);
+    }
+    for (std::size_t v = 0; v < P::count; ++v)
+      x.set(k, v * P::step, sum[v] / a.re(k * n + k, v * P::step), P::all(0));
   }
 }
 

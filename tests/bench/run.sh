@@ -3,7 +3,7 @@
 #
 #   tests/bench/run.sh [NAME...]     docs/performance.md names them
 #
-# All of them take about an hour. STIFFBENCH_BIOMODELS may name a folder of SBML models to include.
+# All of them take about 45 minutes. STIFFBENCH_BIOMODELS may name a folder of SBML models to include.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 

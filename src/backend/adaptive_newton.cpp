@@ -86,8 +86,10 @@ bool AdaptiveNewton::converge(StageSystem& system, const Batch& batch, In known)
     }
     if (rate_ >= 1 && !settled) return false;
     const double left = settled ? 0 : change * rate_ / (1 - rate_);
-    if (left <= target && !(wary && hides_a_state(system.matrices().t, batch))) return true;
-    if (left <= target && !jacobian_is_fresh_) return false;
+    if (left <= target) {
+      if (!wary || !hides_a_state(system.matrices().t, batch)) return true;
+      if (!jacobian_is_fresh_) return false;
+    }
     if (iterations_ > 2 && left * std::pow(rate_, most_iterations_ - iterations_) > target) return false;
   }
   return false;
@@ -110,7 +112,7 @@ bool AdaptiveNewton::hides_a_state(const Matrix& basis, const Batch& batch) cons
     const double size = std::abs(residual);
     if (size <= slowest_rate * std::abs(earlier) || size <= rtol_ * (std::abs(batch.y[i]) + floor_[i]))
       continue;
-    // So does one that is only the rounding of a stiff f. That must not shorten the step.
+    // The rounding of a stiff f does not shrink either, and that must not shorten the step.
     double terms = 0;
     for (std::size_t k = pattern.row_start[i]; jacobian_is_fresh_ && k < pattern.row_start[i + 1]; ++k)
       terms += std::abs(jacobian_[k] * batch.y[pattern.column[k] < n ? pattern.column[k] : i]);

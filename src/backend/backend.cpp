@@ -17,8 +17,7 @@ using Kind = BackendOptions::Kind;
 // Crossovers, measured as docs/performance.md describes.
 constexpr std::size_t simd_wins_up_to = 150;
 constexpr double dense_wins_above_fill = 0.25;
-// Beyond these the matrices take gigabytes.
-constexpr std::size_t simd_limit = 512;
+// Beyond this the matrices take gigabytes.
 constexpr std::size_t dense_limit = 4000;
 
 }  // namespace

@@ -15,7 +15,6 @@
 namespace stiffbench {
 namespace {
 
-constexpr std::size_t largest_mixed_model = 512;
 /// A factorisation that takes more multiply-adds for each state is left to PETSc.
 constexpr std::size_t most_updates_per_state = 3000;
 
@@ -144,7 +143,7 @@ class MixedStepper final : public Stepper {
 
 bool suits_mixed_backend(const Model& model, const BackendOptions& options) {
   return options.kind == BackendOptions::Kind::automatic &&
-         options.krylov == BackendOptions::Krylov::automatic && model.size() <= largest_mixed_model &&
+         options.krylov == BackendOptions::Krylov::automatic && model.size() <= simd_limit &&
          choose_backend(model, options) == BackendOptions::Kind::krylov;
 }
 

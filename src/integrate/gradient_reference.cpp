@@ -31,6 +31,14 @@ Pilot tangent_pilot(const Model& model, const Tangent& tangent) {
   return pilot;
 }
 
+/// The model's own `n` states, out of the system's.
+Array first_block(const Tangent& tangent, std::size_t n, In lanes, std::size_t width) {
+  Array own(n * width);
+  for (std::size_t i = 0; i < n; ++i)
+    std::ranges::copy(block(lanes, tangent.place(0, i), width), block(own, i, width).begin());
+  return own;
+}
+
 std::unique_ptr<Flow> make_tangent_flow(const Model& model, const Model& system) {
   system.pilot = std::make_shared<const Pilot>(tangent_pilot(model, *tangent_of(system)));
   if (!has_precise_flow(model)) return make_flow(system, true);
@@ -115,8 +123,7 @@ void GradientFlow::hold_branches(const FlowState& state, std::uint64_t most_step
   }
   Array y = state.y.hi;
   if (!system_.located.members.empty()) {
-    for (std::size_t i = 0; i < model_.size(); ++i)
-      std::ranges::copy(block(y, tangent_.place(0, i), width), block(middle.y.hi, i, width).begin());
+    middle.y.hi = first_block(tangent_, model_.size(), y, width);
     flow_->advance(middle, most_steps, false, {});
     for (std::size_t i = 0; i < model_.size(); ++i)
       std::ranges::copy(block(middle.y.hi, i, width), block(y, tangent_.place(0, i), width).begin());
@@ -136,9 +143,7 @@ Array GradientFlow::slopes_at(const FlowState& state) {
   const std::size_t width = flow_->width();
   Array clock(width);
   for (std::size_t lane = 0; lane < width; ++lane) clock[lane] = model_.clock(state.t.get(lane));
-  Array y(model_.size() * width);
-  for (std::size_t i = 0; i < model_.size(); ++i)
-    std::ranges::copy(block(state.y.hi, tangent_.place(0, i), width), block(y, i, width).begin());
+  const Array y = first_block(tangent_, model_.size(), state.y.hi, width);
   Array f(y.size());
   evaluator_->rhs(clock, y, f);
   return f;

@@ -147,10 +147,10 @@ class GradientFile final : public FileTasks {
     if (lost_ > 0)
       text +=
           fmt::format("\nPairs not judged, as the flow has no derivative that can be followed: {}", lost_);
-    const std::vector<double> scale = gradient_scale();
+    const std::vector<bool> effective = have_effect();
     std::vector<std::string> idle;
     for (std::size_t j = 0; j < names.size(); ++j) {
-      if (std::ranges::min(block(scale, j, variables_)) == infinity) idle.push_back(names[j]);
+      if (!effective[j]) idle.push_back(names[j]);
     }
     if (!idle.empty())
       text += fmt::format("\nWithout effect on any pair that is judged: {}", join_names(idle));
@@ -198,13 +198,21 @@ class GradientFile final : public FileTasks {
     return scale;
   }
 
+  /// By direction: whether any variable is not left out.
+  [[nodiscard]] std::vector<bool> have_effect() const {
+    const std::vector<double> scale = gradient_scale();
+    std::vector<bool> effective(directions_.size());
+    for (std::size_t j = 0; j < effective.size(); ++j)
+      effective[j] = std::ranges::min(block(scale, j, variables_)) < infinity;
+    return effective;
+  }
+
   /// By direction.
   [[nodiscard]] std::vector<double> bias(std::size_t scheme) const {
-    const std::vector<double> scale = gradient_scale();
+    const std::vector<bool> effective = have_effect();
     std::vector<bool> matters;
     for (std::size_t j = 0; j < directions_.size(); ++j) {
-      if (directions_[j].is_parameter)
-        matters.push_back(std::ranges::min(block(scale, j, variables_)) < infinity);
+      if (directions_[j].is_parameter) matters.push_back(effective[j]);
     }
     const std::vector<double> fitted = fits_[scheme].solve(fits_.back(), matters);
     auto next = fitted.begin();

@@ -48,7 +48,8 @@ def against_cost(title: str, grids: Sequence[Fits], typical: Fits, styles: Style
 
 def bias(title: str, fits: Fits, styles: Styles) -> Figure:
     """Of the parameters that are most biased, if there are many."""
-    shown = [fit for fit in fits.ranked if fit.name in _shown(fits, styles)]
+    names = _shown(fits, styles)
+    shown = [fit for fit in fits.ranked if fit.name in names]
     values = np.array([np.full_like(fit.bias, np.inf) if fit.unfit else fit.bias for fit in shown])
     known = [fits.by.index(name) for name in fits.determined]
     typical = np.median(np.nan_to_num(np.abs(values), nan=0), axis=0)

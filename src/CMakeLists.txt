@@ -26,7 +26,7 @@ function(add_folders target)
 endfunction()
 
 # What takes steps is fully optimised. The rest reads, writes and deals out work, and at -O1 it compiles in half the time.
-add_folders(core support expr lanes model backend backend/simd backend/dense backend/krylov integrate)
+add_folders(core support expr lanes model linear linear/simd step events solve reference advice petsc petsc/dense petsc/krylov)
 if(STIFFBENCH_SBML AND SBML_FOUND)
   add_folders(cold input model/sbml scheme catalog store study)
   target_link_libraries(dependencies INTERFACE PkgConfig::SBML)

@@ -5,8 +5,8 @@
 
 #include "cli/command.hpp"
 #include "lanes/kernels.hpp"
+#include "petsc/runtime.hpp"
 #include "store/hdf5.hpp"
-#include "support/runtime.hpp"
 #include "support/version.hpp"
 
 namespace stiffbench {

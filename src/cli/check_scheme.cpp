@@ -3,9 +3,9 @@
 #include <cmath>
 #include <cstdio>
 
-#include "integrate/stiff_order.hpp"
 #include "scheme/conditions.hpp"
 #include "scheme/stability.hpp"
+#include "step/stiff_order.hpp"
 #include "support/error.hpp"
 
 namespace stiffbench {

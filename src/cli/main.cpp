@@ -3,10 +3,10 @@
 #include <optional>
 
 #include "cli/command.hpp"
+#include "petsc/runtime.hpp"
 #include "stiffbench/stiffbench.hpp"
 #include "study/table.hpp"
 #include "study/world.hpp"
-#include "support/runtime.hpp"
 
 namespace stiffbench {
 namespace {

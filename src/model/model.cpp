@@ -21,6 +21,12 @@ double Space::centre(std::size_t cell, std::size_t dimension) const {
   return (static_cast<double>(index_along(cell, dimension)) + 0.5) * spacing(dimension);
 }
 
+std::vector<double> Model::held_at_start(const Member& member) const {
+  std::vector<double> held(switches.size(), not_a_number);
+  held.insert(held.end(), member.slots.begin(), member.slots.end());
+  return held;
+}
+
 std::vector<std::string> Model::state_names() const {
   if (!space) return variables;
   std::vector<std::string> names;

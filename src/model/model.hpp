@@ -99,9 +99,20 @@ struct Formulas {
 struct Factoring;
 struct Pilot;
 
-/// In a group it is this rank's part of the model: the states, `initial` and the pattern's rows are those of
-/// its own cells, and its evaluators are calls of the whole group.
-struct Model {
+/// All that the values of a model's parameters decide. Each lane can follow another member.
+struct Member {
+  std::vector<double> initial;
+  /// The values of the parameters that are not folded into the tapes.
+  std::vector<double> slots;
+  /// By variable: whether it cannot go below zero. It may be empty.
+  std::vector<bool> nonnegative;
+  std::vector<Feature> features;
+};
+
+/// A model is also its own nominal member. In a group it is this rank's part of the model: the states,
+/// `initial` and the pattern's rows are those of its own cells, and its evaluators are calls of the whole
+/// group.
+struct Model : Member {
   std::string name;
   std::string description;
   std::string definition;
@@ -120,7 +131,6 @@ struct Model {
   /// The states; with `space`, the fields. Last come the parameters that events change.
   std::vector<std::string> variables;
   std::optional<Space> space;
-  std::vector<double> initial;
   Pattern pattern;
 
   /// What f and the Jacobian cost; 0 if that is not known.
@@ -141,11 +151,8 @@ struct Model {
   SwitchGroup located;
   std::vector<Event> events;
   std::vector<PulseShape> shapes;
-  std::vector<Feature> features;
   /// The variables that only events change.
   std::vector<std::size_t> resting;
-  /// By variable: whether it cannot go below zero. It may be empty.
-  std::vector<bool> nonnegative;
   /// Those in f that cannot be shown to keep their sign. Not with `space`.
   Formula denominators;
   /// Null for a model given as functions.
@@ -169,6 +176,8 @@ struct Model {
   [[nodiscard]] std::size_t whole_size() const { return size() + part().elsewhere(); }
   [[nodiscard]] const Part& part() const { return pattern.part; }
   [[nodiscard]] const Group& group() const { return pattern.group(); }
+  /// What one lane holds at the start: a free branch for each switch, and then the member's slots.
+  [[nodiscard]] std::vector<double> held_at_start(const Member& member) const;
   [[nodiscard]] bool has_breaks() const { return !switches.empty() || !events.empty(); }
 
   [[nodiscard]] double direction() const { return span[1] < span[0] ? -1 : 1; }

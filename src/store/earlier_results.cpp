@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <sstream>
 
+#include "petsc/petsc_options.hpp"
 #include "support/error.hpp"
 #include "support/hash.hpp"
-#include "support/petsc_options.hpp"
 #include "support/text.hpp"
 #include "support/version.hpp"
 

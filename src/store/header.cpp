@@ -6,9 +6,9 @@
 #include <cmath>
 #include <tuple>
 
+#include "petsc/runtime.hpp"
 #include "scheme/stability.hpp"
 #include "support/hash.hpp"
-#include "support/runtime.hpp"
 #include "support/text.hpp"
 #include "support/version.hpp"
 

@@ -1,8 +1,8 @@
 // What every result file says about its study, and the identity that follows from it.
 #pragma once
 
-#include "backend/backend.hpp"
-#include "integrate/span_reference.hpp"
+#include "linear/backend.hpp"
+#include "reference/span_reference.hpp"
 #include "scheme/scheme.hpp"
 #include "store/resumable_file.hpp"
 

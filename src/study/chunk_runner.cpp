@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "backend/mixed.hpp"
+#include "step/mixed.hpp"
 #include "study/message.hpp"
 #include "support/polling.hpp"
 

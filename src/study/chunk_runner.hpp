@@ -1,9 +1,9 @@
 // What a rank does with one chunk of pairs in `run`.
 #pragma once
 
-#include "backend/stepper.hpp"
-#include "integrate/reference.hpp"
-#include "integrate/scales.hpp"
+#include "reference/reference.hpp"
+#include "reference/scales.hpp"
+#include "step/stepper.hpp"
 #include "store/unit.hpp"
 #include "study/settings.hpp"
 

@@ -13,11 +13,11 @@
 #include <utility>
 #include <vector>
 
+#include "petsc/runtime.hpp"
 #include "study/message.hpp"
 #include "support/error.hpp"
 #include "support/handle.hpp"
 #include "support/polling.hpp"
-#include "support/runtime.hpp"
 
 namespace stiffbench {
 namespace {

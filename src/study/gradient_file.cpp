@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "integrate/gradient_reference.hpp"
+#include "reference/gradient_reference.hpp"
 #include "study/table.hpp"
 #include "support/least_squares.hpp"
 

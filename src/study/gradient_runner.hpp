@@ -1,8 +1,8 @@
 // What a rank does with one chunk of pairs under --gradient, after the plain steps.
 #pragma once
 
-#include "backend/stepper.hpp"
-#include "integrate/gradient_reference.hpp"
+#include "reference/gradient_reference.hpp"
+#include "step/stepper.hpp"
 #include "study/kind.hpp"
 #include "support/least_squares.hpp"
 

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "backend/stepper.hpp"
 #include "catalog/catalog.hpp"
 #include "model/function_model.hpp"
 #include "model/linear_part.hpp"
+#include "step/stepper.hpp"
 #include "study/gradient_runner.hpp"
 #include "study/groups.hpp"
 

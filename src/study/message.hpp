@@ -12,7 +12,7 @@
 #include <cstring>
 #include <sstream>
 
-#include "integrate/search.hpp"
+#include "advice/search.hpp"
 #include "model/model_file.hpp"
 #include "store/unit.hpp"
 #include "study/world.hpp"

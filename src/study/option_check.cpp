@@ -2,11 +2,11 @@
 
 #include <fmt/ranges.h>
 
-#include "backend/krylov/trial.hpp"
-#include "integrate/flow.hpp"
+#include "petsc/krylov/trial.hpp"
+#include "petsc/petsc_options.hpp"
+#include "petsc/runtime.hpp"
+#include "reference/flow.hpp"
 #include "support/error.hpp"
-#include "support/petsc_options.hpp"
-#include "support/runtime.hpp"
 
 namespace stiffbench {
 namespace {

@@ -2,10 +2,10 @@
 #pragma once
 
 #include "input/option.hpp"
+#include "petsc/petsc_options.hpp"
 #include "stiffbench/stiffbench.hpp"
 #include "store/hdf5.hpp"
 #include "study/message.hpp"
-#include "support/petsc_options.hpp"
 
 namespace stiffbench {
 

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "integrate/grid.hpp"
+#include "reference/grid.hpp"
 #include "study/chunk_runner.hpp"
 #include "study/error_tally.hpp"
 #include "study/gradient_file.hpp"

@@ -3,10 +3,10 @@
 #include <algorithm>
 
 #include "model/function_model.hpp"
+#include "petsc/runtime.hpp"
 #include "study/groups.hpp"
 #include "study/option_check.hpp"
 #include "study/study_job.hpp"
-#include "support/runtime.hpp"
 
 namespace stiffbench {
 namespace {

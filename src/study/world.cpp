@@ -6,10 +6,10 @@
 #include <csignal>
 
 #include "lanes/kernels.hpp"
+#include "mpi/group_ranks.hpp"
+#include "petsc/runtime.hpp"
 #include "study/message.hpp"
 #include "support/error.hpp"
-#include "support/group_ranks.hpp"
-#include "support/runtime.hpp"
 
 namespace stiffbench {
 namespace {

@@ -7,10 +7,10 @@
 #include <cstdio>
 #include <thread>
 
+#include "mpi/group_ranks.hpp"
+#include "petsc/runtime.hpp"
 #include "support/clock.hpp"
 #include "support/failure.hpp"
-#include "support/group_ranks.hpp"
-#include "support/runtime.hpp"
 
 namespace stiffbench {
 namespace {

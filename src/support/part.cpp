@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "support/group_ranks.hpp"
-#include "support/runtime.hpp"
+#include "mpi/group_ranks.hpp"
+#include "petsc/runtime.hpp"
 
 namespace stiffbench {
 

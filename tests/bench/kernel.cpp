@@ -3,12 +3,12 @@
 #include <cmath>
 #include <regex>
 
-#include "backend/stepper.hpp"
 #include "benchmarks.hpp"
 #include "catalog/catalog.hpp"
-#include "integrate/reference.hpp"
 #include "model/model_file.hpp"
 #include "peers.hpp"
+#include "reference/reference.hpp"
+#include "step/stepper.hpp"
 #include "support/error.hpp"
 
 namespace stiffbench::bench {

@@ -5,11 +5,11 @@
 #include <cmath>
 #include <map>
 
-#include "backend/krylov/augmented.hpp"
-#include "backend/stepper.hpp"
 #include "benchmarks.hpp"
 #include "catalog/catalog.hpp"
 #include "model/model_file.hpp"
+#include "petsc/krylov/augmented.hpp"
+#include "step/stepper.hpp"
 #include "support/clock.hpp"
 #include "support/error.hpp"
 

@@ -4,10 +4,10 @@
 
 #include "benchmarks.hpp"
 #include "catalog/catalog.hpp"
-#include "integrate/doubts.hpp"
-#include "integrate/reference.hpp"
 #include "model/model_file.hpp"
 #include "peers.hpp"
+#include "reference/reference.hpp"
+#include "solve/doubts.hpp"
 
 namespace stiffbench::bench {
 namespace {

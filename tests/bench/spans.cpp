@@ -12,9 +12,9 @@
 
 #include "benchmarks.hpp"
 #include "catalog/catalog.hpp"
-#include "integrate/doubts.hpp"
 #include "model/model_file.hpp"
 #include "model/tape_runner.hpp"
+#include "solve/doubts.hpp"
 
 namespace stiffbench::bench {
 namespace {

@@ -7,14 +7,14 @@
 #include <functional>
 #include <map>
 
-#include "backend/mixed.hpp"
 #include "benchmarks.hpp"
 #include "catalog/catalog.hpp"
-#include "integrate/gradient_reference.hpp"
-#include "integrate/grid.hpp"
-#include "integrate/reference.hpp"
 #include "model/model_file.hpp"
 #include "peers.hpp"
+#include "reference/gradient_reference.hpp"
+#include "reference/grid.hpp"
+#include "reference/reference.hpp"
+#include "step/mixed.hpp"
 #include "support/error.hpp"
 
 namespace stiffbench::bench {

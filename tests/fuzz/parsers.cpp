@@ -3,10 +3,10 @@
 #include <cstdint>
 
 #include "input/csv.hpp"
-#include "integrate/integrator.hpp"
-#include "integrate/radau_method.hpp"
 #include "model/model_file.hpp"
 #include "scheme/scheme.hpp"
+#include "solve/integrator.hpp"
+#include "solve/radau_method.hpp"
 #include "stiffbench/error.hpp"
 
 namespace stiffbench {

@@ -1,6 +1,6 @@
 // What adaptive runs save, and that their answers stand.
 #include "helpers.hpp"
-#include "integrate/span_run.hpp"
+#include "solve/span_run.hpp"
 
 namespace stiffbench::test {
 namespace {

@@ -5,9 +5,9 @@
 #include "catalog/catalog.hpp"
 #include "cli/check_scheme.hpp"
 #include "helpers.hpp"
-#include "integrate/radau_tableau.hpp"
-#include "integrate/stiff_order.hpp"
+#include "scheme/radau_tableau.hpp"
 #include "scheme/stability.hpp"
+#include "step/stiff_order.hpp"
 
 namespace stiffbench::test {
 namespace {

@@ -1,8 +1,8 @@
 // The short cuts of simd's phi functions on larger models, and its sharing of steps with krylov.
 #include <random>
 
-#include "backend/mixed.hpp"
 #include "helpers.hpp"
+#include "step/mixed.hpp"
 
 namespace stiffbench::test {
 namespace {

@@ -2,7 +2,7 @@
 #include <nlohmann/json.hpp>
 
 #include "helpers.hpp"
-#include "integrate/gradient_reference.hpp"
+#include "reference/gradient_reference.hpp"
 #include "stiffbench/stiffbench.hpp"
 #include "support/least_squares.hpp"
 

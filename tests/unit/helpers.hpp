@@ -6,8 +6,8 @@
 
 #include <map>
 
-#include "backend/stepper.hpp"
 #include "model/model_file.hpp"
+#include "step/stepper.hpp"
 #include "support/error.hpp"
 
 namespace stiffbench::test {

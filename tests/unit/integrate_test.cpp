@@ -1,7 +1,7 @@
 #include "helpers.hpp"
-#include "integrate/grid.hpp"
-#include "integrate/integrator.hpp"
-#include "integrate/reference.hpp"
+#include "reference/grid.hpp"
+#include "reference/reference.hpp"
+#include "solve/integrator.hpp"
 
 namespace stiffbench::test {
 namespace {

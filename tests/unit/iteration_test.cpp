@@ -2,12 +2,12 @@
 #include <cmath>
 #include <numbers>
 
-#include "backend/krylov/iterative_system.hpp"
-#include "backend/krylov/solver_choice.hpp"
 #include "helpers.hpp"
-#include "integrate/reference.hpp"
-#include "integrate/span_reference.hpp"
-#include "support/runtime.hpp"
+#include "petsc/krylov/iterative_system.hpp"
+#include "petsc/krylov/solver_choice.hpp"
+#include "petsc/runtime.hpp"
+#include "reference/reference.hpp"
+#include "reference/span_reference.hpp"
 
 namespace stiffbench::test {
 namespace {

@@ -1,6 +1,6 @@
 #include "helpers.hpp"
-#include "integrate/integrator.hpp"
 #include "model/sbml/import.hpp"
+#include "solve/integrator.hpp"
 
 namespace stiffbench::test {
 namespace {

@@ -1,6 +1,6 @@
 // Scaled errors, the reference along the span, fixed steps, and the search for a setting.
+#include "advice/search.hpp"
 #include "helpers.hpp"
-#include "integrate/search.hpp"
 
 namespace stiffbench::test {
 namespace {

@@ -1,9 +1,9 @@
 #include <fstream>
 
 #include "helpers.hpp"
+#include "petsc/petsc_options.hpp"
 #include "store/earlier_results.hpp"
 #include "store/output_folder.hpp"
-#include "support/petsc_options.hpp"
 
 namespace stiffbench::test {
 namespace {

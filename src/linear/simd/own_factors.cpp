@@ -1,0 +1,224 @@
+#include "linear/simd/own_factors.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include "lanes/elimination_tapes.hpp"
+#include "lanes/machine_code.hpp"
+
+namespace stiffbench {
+
+/// What is worked out once for a model's pattern.
+struct Factoring {
+  /// Null where the kernel does the work.
+  struct Code {
+    std::shared_ptr<MachineCode> factor;
+    std::shared_ptr<MachineCode> solve;
+  };
+  /// Empty if the matrix fills in.
+  std::optional<Elimination> sparse;
+  /// By `machine_code_slot` and whether the shift is complex, when first needed.
+  std::map<std::pair<std::size_t, bool>, Code> code;
+};
+
+namespace {
+
+/// A vector's worth of updates costs about this share of as many single ones. Short columns gain nothing.
+constexpr double filled_share = 0.25;
+constexpr std::size_t smallest_filled = 16;
+/// Beyond these, supernodes and blocks make a library faster.
+constexpr std::size_t largest_filled = 200;
+constexpr std::size_t most_sparse_updates = 2'000'000;
+constexpr std::size_t largest_sparse = 5000;
+/// Longer code would outgrow the caches, and take long to write.
+constexpr std::size_t most_assembled_operations = 100'000;
+/// Of a pivot, against the two terms of its diagonal entry. Unlike the size of a multiplier, that does not
+/// depend on the units of the states.
+constexpr double most_pivot_growth = 64;
+
+double filled_factor_work(std::size_t n) {
+  return filled_share * std::pow(static_cast<double>(n), 3) / 3;
+}
+
+Factoring& factoring_of(const Model& model) {
+  if (model.factoring) return *model.factoring;
+  const std::size_t n = model.pattern.size();
+  const std::size_t most_updates =
+      n < smallest_filled ? SIZE_MAX
+                          : std::min(static_cast<std::size_t>(filled_factor_work(n)), most_sparse_updates);
+  model.factoring = std::make_shared<Factoring>();
+  if (Elimination steps(model.pattern, most_updates); steps.pivots.size() == n)
+    model.factoring->sparse = std::move(steps);
+  return *model.factoring;
+}
+
+class UnpivotedSystem : public LinearSystem {
+ public:
+  /// The real part, on one lane.
+  [[nodiscard]] virtual double reciprocal_pivot(std::size_t state) const = 0;
+};
+
+class SparseSystem final : public UnpivotedSystem {
+ public:
+  SparseSystem(const Kernels& kernels, const Elimination& steps, std::complex<double> shift,
+               Factoring::Code code = {})
+      : kernels_(kernels),
+        steps_(steps),
+        shift_(shift),
+        code_(std::move(code)),
+        constants_(elimination_constants(shift, kernels.width)),
+        factors_(steps.entries * kernels.width * (complex() ? 2 : 1)) {}
+
+  void factor(In h, In jacobians) override {
+    if (!code_.factor) return kernels_.factor_sparse(steps_, shift_, h, jacobians, factors_);
+    code_.factor->run(kernels_, constants_, h, jacobians, factors_);
+  }
+  void solve(Out x) override {
+    if (!code_.solve) return kernels_.solve_sparse(steps_, complex(), factors_, x);
+    code_.solve->run(kernels_, constants_, {}, factors_, x);
+  }
+  [[nodiscard]] double reciprocal_pivot(std::size_t state) const override { return factors_[state]; }
+
+ private:
+  [[nodiscard]] bool complex() const { return shift_.imag() != 0; }
+
+  const Kernels& kernels_;
+  const Elimination& steps_;
+  std::complex<double> shift_;
+  Factoring::Code code_;
+  Array constants_;
+  Array factors_;
+};
+
+class FilledSystem final : public UnpivotedSystem {
+ public:
+  FilledSystem(const Backend& backend, std::complex<double> shift)
+      : backend_(backend), shift_(shift), lu_{backend.model().size(), shift.imag() != 0} {
+    lu_.entries.resize(lu_.size * lu_.column_length());
+    lu_.work.resize(2 * lu_.column_length());
+  }
+
+  void factor(In h, In jacobians) override {
+    const std::complex<double> scale = -h[0] * shift_;
+    const std::size_t column_length = lu_.column_length();
+    const std::size_t imaginary = lu_.part_length();
+    std::ranges::fill(lu_.entries, 0.0);
+    backend_.model().pattern.for_each([&](std::size_t i, std::size_t j, std::size_t k) {
+      lu_.entries[j * column_length + i] = scale.real() * jacobians[k];
+      if (lu_.complex) lu_.entries[j * column_length + imaginary + i] = scale.imag() * jacobians[k];
+    });
+    for (std::size_t i = 0; i < lu_.size; ++i) lu_.entries[i * column_length + i] += 1;
+    backend_.kernels().factor_filled(lu_);
+  }
+  void solve(Out x) override { backend_.kernels().solve_filled(lu_, x); }
+  [[nodiscard]] double reciprocal_pivot(std::size_t state) const override {
+    return lu_.entries[state * lu_.column_length() + state];
+  }
+
+ private:
+  const Backend& backend_;
+  std::complex<double> shift_;
+  FilledFactors lu_;
+};
+
+std::unique_ptr<UnpivotedSystem> unpivoted_system(const Backend& backend, std::complex<double> shift) {
+  Factoring& factoring = factoring_of(backend.model());
+  if (!factoring.sparse) return std::make_unique<FilledSystem>(backend, shift);
+  const Elimination& steps = *factoring.sparse;
+  const Kernels& kernels = backend.kernels();
+  const bool complex = shift.imag() != 0;
+  const auto [code, is_new] = factoring.code.try_emplace({machine_code_slot(kernels), complex});
+  if (is_new) {
+    const auto fits = [&](std::size_t products) {
+      return (complex ? 4 : 1) * products <= most_assembled_operations;
+    };
+    code->second = {
+        fits(steps.entries + steps.updates) ? assemble(factor_tape(steps, complex), kernels) : nullptr,
+        fits(steps.entries) ? assemble(solve_tape(steps, complex), kernels) : nullptr};
+  }
+  return std::make_unique<SparseSystem>(kernels, steps, shift, code->second);
+}
+
+class CheckedSystem final : public LinearSystem {
+ public:
+  CheckedSystem(const Backend& backend, double shift,
+                std::function<std::unique_ptr<LinearSystem>()> make_pivoted)
+      : shift_(shift),
+        unpivoted_(unpivoted_system(backend, shift)),
+        make_pivoted_(std::move(make_pivoted)),
+        diagonal_(backend.model().size(), Elimination::fill) {
+    backend.model().pattern.for_each([&](std::size_t i, std::size_t j, std::size_t k) {
+      if (i == j) diagonal_[i] = k;
+    });
+  }
+
+  void factor(In h, In jacobians) override {
+    in_use_ = unpivoted_.get();
+    in_use_->factor(h, jacobians);
+    if (pivots_hold(h[0], jacobians)) return;
+    if (!pivoted_) pivoted_ = make_pivoted_();
+    in_use_ = pivoted_.get();
+    in_use_->factor(h, jacobians);
+  }
+  void solve(Out x) override { in_use_->solve(x); }
+  void report(std::span<Status> status) const override { in_use_->report(status); }
+
+ private:
+  /// A pivot that is too small for its row and column shows in a later one that is too large.
+  [[nodiscard]] bool pivots_hold(double h, In jacobian) const {
+    for (std::size_t i = 0; i < diagonal_.size(); ++i) {
+      const double terms =
+          1 + (diagonal_[i] == Elimination::fill ? 0 : std::abs(shift_ * h * jacobian[diagonal_[i]]));
+      const double shrinkage = terms * std::abs(unpivoted_->reciprocal_pivot(i));
+      if (!(shrinkage >= 1 / most_pivot_growth && shrinkage < 1 / epsilon)) return false;
+    }
+    return true;
+  }
+
+  double shift_;
+  std::unique_ptr<UnpivotedSystem> unpivoted_;
+  std::function<std::unique_ptr<LinearSystem>()> make_pivoted_;
+  std::unique_ptr<LinearSystem> pivoted_;
+  LinearSystem* in_use_ = unpivoted_.get();
+  std::vector<std::size_t> diagonal_;  // by state: its place in the pattern
+};
+
+}  // namespace
+
+std::unique_ptr<LinearSystem> make_sparse_system(const Kernels& kernels, const Elimination& steps,
+                                                 std::complex<double> shift) {
+  return std::make_unique<SparseSystem>(kernels, steps, shift);
+}
+
+bool has_sparse_factors(const Model& model) {
+  return factoring_of(model).sparse.has_value();
+}
+
+bool own_factors_pay(const Model& model) {
+  return model.size() <= largest_filled || (model.size() <= largest_sparse && has_sparse_factors(model));
+}
+
+std::unique_ptr<LinearSystem> make_unpivoted_system(const Backend& backend, std::complex<double> shift) {
+  return unpivoted_system(backend, shift);
+}
+
+std::unique_ptr<LinearSystem> make_checked_system(const Backend& backend, double shift,
+                                                  std::function<std::unique_ptr<LinearSystem>()> pivoted) {
+  return std::make_unique<CheckedSystem>(backend, shift, std::move(pivoted));
+}
+
+NewtonWork own_newton_work(const Model& model) {
+  const auto count = [](std::size_t operations) { return static_cast<double>(operations); };
+  const std::size_t n = model.size();
+  const std::optional<Elimination>& sparse = factoring_of(model).sparse;
+  // Where there is no count, each entry of the Jacobian stands for a term of f.
+  const std::size_t least = n + model.pattern.nonzeros();
+  return {.rhs = count(model.rhs_operations > 0 ? model.rhs_operations : 2 * least),
+          .jacobian = count(std::max(model.jacobian_operations, 2 * least)),
+          .factor = sparse ? count(sparse->updates + 3 * sparse->entries)
+                           : filled_factor_work(n) + count(4 * n * n),
+          .solve = sparse ? count(sparse->entries + 2 * n) : filled_share * count(n * n) + count(20 * n)};
+}
+
+}  // namespace stiffbench

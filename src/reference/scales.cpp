@@ -1,0 +1,122 @@
+#include "reference/scales.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "support/text.hpp"
+
+namespace stiffbench {
+namespace {
+
+constexpr double suspiciously_small = 1e-9;
+/// A state whose median size is below this share of its peak is judged loosely for most of the span.
+constexpr double far_below_peak = 1e-3;
+constexpr std::size_t most_scale_lines = 8;
+
+/// By variable: the median over the samples of its size.
+std::vector<double> median_sizes(const Model& model, In samples) {
+  std::vector<std::vector<double>> sizes(model.variables.size());
+  for (std::size_t k = 0; k < samples.size() / model.size(); ++k) {
+    const std::vector<double> largest = largest_by_variable(model, block(samples, k, model.size()));
+    for (std::size_t v = 0; v < sizes.size(); ++v) sizes[v].push_back(largest[v]);
+  }
+  std::vector<double> medians;
+  for (std::vector<double>& series : sizes) {
+    std::ranges::sort(series);
+    medians.push_back(series.empty() ? 0 : series[series.size() / 2]);
+  }
+  return medians;
+}
+
+std::string notes_on(const std::vector<std::string>& zero, std::vector<std::string> lines) {
+  std::string text;
+  if (!zero.empty()) {
+    text += fmt::format(
+        "Zero throughout, as far as the reference can tell, and only required to stay finite: {}.\n",
+        join_names(zero));
+  }
+  if (lines.empty()) return text;
+  text +=
+      "These states are judged against a peak far above their usual size, and so only loosely for most of "
+      "the "
+      "span.\nIf that part matters, add this to the model file and run again with --force:\n  [scales]\n";
+  for (std::size_t i = 0; i < std::min(lines.size(), most_scale_lines); ++i) text += "  " + lines[i] + "\n";
+  if (lines.size() > most_scale_lines)
+    text += fmt::format("  # and likewise for {} more\n", lines.size() - most_scale_lines);
+  return text;
+}
+
+}  // namespace
+
+ScaledError Scales::error(In y, In y_ref, std::size_t stride) const {
+  ScaledError worst;
+  for (std::size_t i = 0; i < y_ref.size(); ++i) {
+    const double ratio = std::abs(y[i * stride] - y_ref[i]) / std::max(std::abs(y_ref[i]), value[i]);
+    if (std::isnan(ratio)) return {infinity, i};
+    if (ratio > worst.value) worst = {ratio, i};
+  }
+  return worst;
+}
+
+ScaledError largest_in_group(const Model& model, ScaledError own) {
+  const double largest = model.group().max(own.value);
+  const double state = own.value < largest ? infinity : static_cast<double>(model.part().first() + own.state);
+  return {largest, static_cast<std::size_t>(model.group().min(state))};
+}
+
+std::vector<double> largest_by_variable(const Model& model, In by_state) {
+  std::vector<double> largest(model.variables.size());
+  for (std::size_t i = 0; i < by_state.size(); ++i)
+    largest[i % largest.size()] = std::max(largest[i % largest.size()], std::abs(by_state[i]));
+  model.group().max_each(largest);
+  return largest;
+}
+
+bool may_hold_noise(const Model& model, In peak) {
+  const std::vector<double> peaks = largest_by_variable(model, peak);
+  const double bound = suspiciously_small * std::ranges::max(peaks);
+  return std::ranges::any_of(peaks, [&](double size) { return size > 0 && size < bound; });
+}
+
+Scales find_scales(const Model& model, const StateSizes& sizes) {
+  std::vector<double> scale = largest_by_variable(model, sizes.peak);
+  const std::vector<double> error = largest_by_variable(model, sizes.error);
+  const std::vector<double> usual = median_sizes(model, sizes.samples);
+  // Chaos can make the error as large as any state, so only small states can count as zero.
+  const double small = suspiciously_small * std::ranges::max(scale);
+  std::vector<std::string> zero;
+  std::vector<std::string> lines;
+  for (std::size_t v = 0; v < scale.size(); ++v) {
+    if (const auto given = model.scales.find(v); given != model.scales.end()) {
+      scale[v] = given->second;
+    } else if (scale[v] <= std::min(error[v], small)) {
+      scale[v] = infinity;
+      zero.push_back(model.variables[v]);
+    } else if (usual[v] > 0 && usual[v] < far_below_peak * scale[v]) {
+      lines.push_back(fmt::format("{} = {:.1g}    # its peak is {:.2g}", model.variables[v],
+                                  std::max(usual[v], epsilon * scale[v]), scale[v]));
+    }
+  }
+  Scales scales{std::vector<double>(model.size()), notes_on(zero, std::move(lines))};
+  for (std::size_t i = 0; i < model.size(); ++i) scales.value[i] = scale[i % scale.size()];
+  return scales;
+}
+
+std::string note_on_missed_peaks(const Model& model, const Scales& scales, In samples) {
+  const std::vector<double> seen = largest_by_variable(model, samples);
+  std::vector<std::string> missed;
+  for (std::size_t v = 0; v < seen.size(); ++v) {
+    if (!model.scales.contains(v) && scales.value[v] < infinity && seen[v] < far_below_peak * scales.value[v])
+      missed.push_back(model.variables[v]);
+  }
+  if (missed.empty()) return "";
+  return fmt::format(
+      "Errors are judged only at the output times, which miss the peak of {}.\n"
+      "If that part matters, give compare --times that catch it{}.\n",
+      join_names(missed, 8),
+      model.time_axis == "log" ? "" : R"(, or, if it is early, put time_axis = "log" in the model)");
+}
+
+}  // namespace stiffbench

@@ -5,6 +5,7 @@
 
 #include "events/breaks.hpp"
 #include "events/poles.hpp"
+#include "solve/method.hpp"
 #include "support/polling.hpp"
 
 namespace stiffbench {

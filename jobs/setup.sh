@@ -12,7 +12,7 @@ source jobs/stages.sh
 
 packages=(g++ make ninja-build cmake pkg-config python3-venv openmpi-bin libopenmpi-dev libpetsc-real-dev libslepc-real-dev
   libhdf5-openmpi-dev libopenblas-dev libcli11-dev libtomlplusplus-dev libfmt-dev libhwy-dev libxxhash-dev
-  libcereal-dev libsbml5-dev libxml2-dev zlib1g-dev libxbyak-dev)
+  libcereal-dev libsbml5-dev libxml2-dev zlib1g-dev libxbyak-dev libeigen3-dev)
 wheels=()
 targets=(program library)
 for purpose in "$@"; do
@@ -24,14 +24,14 @@ for purpose in "$@"; do
     grep -qs '^ID=debian' /etc/os-release && packages+=(chromium)
     wheels+=(pytest pytest-xdist scipy sympy myokit 'cantera>=3.2' xarray h5netcdf playwright)
     [[ -z ${STIFFBENCH_BIOMODELS:-} ]] || wheels+=(libroadrunner)
-    targets+=(unit_tests)
+    targets+=(unit_tests core_tests)
     ;;
   lint)
-    packages+=(clang-format clang-tidy shellcheck libbenchmark-dev libeigen3-dev libsundials-dev)
+    packages+=(clang-format clang-tidy shellcheck libbenchmark-dev libsundials-dev)
     wheels+=('ruff>=0.14,<0.15' 'mypy>=1.18,<1.19')
     ;;
   bench)
-    packages+=(libbenchmark-dev libeigen3-dev libsundials-dev)
+    packages+=(libbenchmark-dev libsundials-dev)
     wheels+=(scipy jax mpmath 'cantera>=3.2' libroadrunner)
     targets+=(benchmarks)
     ;;

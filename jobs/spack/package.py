@@ -32,6 +32,7 @@ class Stiffbench(CMakePackage):
     depends_on("xxhash@0.8:")
     depends_on("zlib-api")
     depends_on("cli11@2.1:", type="build")
+    depends_on("eigen@3.3:", type="build")
     depends_on("cereal@1.3:", type="build")
     depends_on("tomlplusplus@3.3:", type="build")
     depends_on("sbml@5.18: +cpp +comp", when="+sbml")

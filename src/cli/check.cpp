@@ -6,6 +6,8 @@
 #include "cli/command.hpp"
 #include "cli/study_file.hpp"
 #include "model/diagnosis.hpp"
+#include "petsc/lapack.hpp"
+#include "petsc/library.hpp"
 #include "study/inputs.hpp"
 
 namespace stiffbench {
@@ -16,7 +18,7 @@ constexpr std::size_t largest_for_eigenvalues = 600;
 void print_spectrum(const Model& model, In jacobian) {
   Matrix l(model.size(), model.size());
   model.pattern.for_each([&](std::size_t i, std::size_t j, std::size_t k) { l(i, j) = jacobian[k]; });
-  const auto eigen = eigensystem(l);
+  const auto eigen = lapack::eigensystem(l);
   if (!eigen) return;
   double fastest = 0;
   double slowest = infinity;
@@ -36,7 +38,7 @@ void print_spectrum(const Model& model, In jacobian) {
 void check_model(const Source& source, const Settings& settings) {
   Overrides overrides = settings.overrides;
   overrides.span_optional = source.from_sbml;
-  const Model model = load_model(source, overrides);
+  const Model model = load_with_petsc(source, overrides);
   check_overrides_used(overrides, {&model});
   const Kernels& kernels = kernels_for(chosen_instruction_set(), 1);
   const auto evaluator = model.make_evaluator(kernels);

@@ -7,6 +7,8 @@
 #include "cli/command.hpp"
 #include "expr/lexer.hpp"
 #include "model/tape_runner.hpp"
+#include "mpi/group_ranks.hpp"
+#include "petsc/library.hpp"
 #include "solve/doubts.hpp"
 #include "study/groups.hpp"
 #include "study/inputs.hpp"
@@ -107,7 +109,7 @@ Setup share_inputs(const Entry& options, const Settings& settings, const Group& 
   group.apart([&] {
     if (!group.leads()) return;
     Setup setup = find_inputs(options, settings);
-    const Model model = load_model(setup.models[0], settings.overrides);
+    const Model model = load_with_petsc(setup.models[0], settings.overrides);
     check_groups_run(settings, model, std::array{load_scheme(setup.schemes[0])});
     check_petsc_options(true, settings);
     setup.models[0].files = model.files;
@@ -129,7 +131,7 @@ void solve(const Entry& options, const Settings& settings, const Group& group) {
   const auto on_leader = [&](const auto& work) { group.apart([&] { group.leads() ? work() : void(); }); };
   const Setup setup = group.alone() ? find_inputs(options, settings) : share_inputs(options, settings, group);
   const Scheme scheme = load_scheme(setup.schemes[0]);
-  const Model model = load_model(setup.models[0], settings.overrides, group);
+  const Model model = load_with_petsc(setup.models[0], settings.overrides, group);
   check_overrides_used(settings.overrides, {&model});
   const SpanSetting setting = read_setting(options, settings, model);
 
@@ -187,11 +189,9 @@ void solve(const Entry& options, const Settings& settings, const Group& group) {
 void execute_solve(const Invocation& invocation) {
   Settings settings;
   on_all([&] { settings = read_settings(invocation.options); });
-  if (settings.ranks_per_pair > 1) {
-    agree_on_instruction_set();
-    settings.backend.set = chosen_instruction_set();
-  }
-  const Group group(settings.ranks_per_pair);
+  if (settings.ranks_per_pair > 1) settings.backend.set = common_instruction_set();
+  const InstructionSetLimit limit(settings.backend.set);
+  const Group group = split_world(settings.ranks_per_pair);
   const auto work = [&] { group.together([&] { solve(invocation.options, settings, group); }); };
   if (!group.leads() && world_rank() < group.size()) (void)failure_of(work);  // rank 0 has it too
   on_root(work);

@@ -1,6 +1,6 @@
+# What the program and libstiffbench need beside the core.
 set(MPI_CXX_SKIP_MPICXX ON)
 find_package(MPI REQUIRED COMPONENTS C CXX)
-find_package(PkgConfig REQUIRED)
 
 # On clusters, modules say where PETSc and SLEPc are.
 foreach(root "$ENV{PETSC_DIR}" "$ENV{SLEPC_DIR}")
@@ -25,25 +25,3 @@ find_package(HDF5 REQUIRED COMPONENTS C HL)
 
 find_package(CLI11 REQUIRED)
 find_package(cereal REQUIRED)
-find_package(fmt REQUIRED)
-find_package(ZLIB REQUIRED)
-pkg_check_modules(HIGHWAY REQUIRED IMPORTED_TARGET libhwy>=1.0)
-pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash>=0.8)
-# toml++ is used compiled where it is installed so, and else as headers.
-add_library(toml INTERFACE)
-pkg_check_modules(TOML QUIET IMPORTED_TARGET tomlplusplus)
-if(TOML_FOUND)
-  target_link_libraries(toml INTERFACE PkgConfig::TOML)
-else()
-  find_path(TOML_INCLUDE_DIR toml++/toml.h REQUIRED)
-  target_include_directories(toml SYSTEM INTERFACE ${TOML_INCLUDE_DIR})
-endif()
-
-find_path(XBYAK_INCLUDE_DIR xbyak/xbyak.h)
-if(NOT XBYAK_INCLUDE_DIR AND CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
-  message(NOTICE "Without Xbyak, runs over a span give the same results, but several times more slowly")
-endif()
-
-if(STIFFBENCH_SBML)
-  pkg_check_modules(SBML IMPORTED_TARGET libsbml libxml-2.0)
-endif()

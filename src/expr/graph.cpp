@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <queue>
 
 #include "expr/functions.hpp"
 #include "expr/symbol.hpp"
@@ -189,17 +190,17 @@ bool Graph::is_call(NodeId id, std::string_view function) const {
 }
 
 std::vector<NodeId> Graph::reachable(std::span<const NodeId> roots) const {
-  visited_.resize(nodes_.size());
+  // Operands come before their node, so the last that waits has been named by all that use it.
+  std::priority_queue<NodeId> waiting(roots.begin(), roots.end());
   std::vector<NodeId> found;
-  const auto visit = [&](NodeId id) {
-    if (!visited_[id]) found.push_back(id);
-    visited_[id] = true;
-  };
-  std::ranges::for_each(roots, visit);
-  for (std::size_t next = 0; next < found.size();)
-    std::ranges::for_each(nodes_[found[next++]].arguments(), visit);
-  for (const NodeId id : found) visited_[id] = false;
-  std::ranges::sort(found);
+  while (!waiting.empty()) {
+    const NodeId id = waiting.top();
+    waiting.pop();
+    if (!found.empty() && found.back() == id) continue;
+    found.push_back(id);
+    for (const NodeId operand : nodes_[id].arguments()) waiting.push(operand);
+  }
+  std::ranges::reverse(found);
   return found;
 }
 

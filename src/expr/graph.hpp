@@ -127,7 +127,6 @@ class Graph {
   Lists lists_;
   std::optional<Node> undefined_;
   std::unordered_map<Key, NodeId, KeyHash> known_;
-  mutable std::vector<bool> visited_;  // all false between calls
 };
 
 }  // namespace stiffbench

@@ -3,6 +3,7 @@
 
 #include "expr/graph.hpp"
 #include "support/double_double.hpp"
+#include "support/once.hpp"
 
 namespace stiffbench {
 
@@ -31,7 +32,7 @@ struct Tape {
   std::vector<std::pair<std::size_t, std::size_t>> held;
   Lists lists;
   /// By `machine_code_slot`, when first needed. Null if there can be none.
-  mutable std::array<std::optional<std::shared_ptr<MachineCode>>, 3> machine_code;
+  std::array<Once<std::shared_ptr<const MachineCode>>, 3> machine_code;
 };
 
 /// The graph's input 0 is the time, and its input i is row i - 1 of the inputs.

@@ -265,7 +265,7 @@ class Doubling {
   const ExponentialShape& shape_;
   Algebra algebra_;
   std::size_t stride_;
-  double first_sigma_;  // as a share of the chain's whole A
+  double first_sigma_;  // as a fraction of the chain's whole A
   std::size_t highest_ = 0;
   std::size_t products_ = 0;
 };

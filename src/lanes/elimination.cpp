@@ -1,8 +1,8 @@
 #include "lanes/elimination.hpp"
 
-#include <algorithm>
 #include <map>
-#include <numeric>
+#include <set>
+#include <utility>
 
 namespace stiffbench {
 
@@ -20,15 +20,20 @@ Elimination::Elimination(const Pattern& pattern, std::size_t most_updates) : ent
   pattern.for_each(
       [&](std::size_t i, std::size_t j, std::size_t position) { source[entry(i, j)] = position; });
 
-  std::vector<std::uint32_t> remaining(pattern.size());
-  std::iota(remaining.begin(), remaining.end(), 0);
+  // The pivots that remain, by the updates that each would cause, and then by index.
+  std::set<std::pair<std::size_t, std::uint32_t>> remaining;
+  std::vector<std::size_t> cost(pattern.size());
+  const auto weigh = [&](std::uint32_t k) {
+    const std::size_t before = std::exchange(cost[k], rows[k].size() * columns[k].size());
+    if (before != cost[k]) remaining.erase({before, k});
+    remaining.insert({cost[k], k});
+  };
+  for (std::uint32_t k = 0; k < pattern.size(); ++k) weigh(k);
   while (!remaining.empty()) {
-    const auto best =
-        std::ranges::min_element(remaining, {}, [&](auto k) { return rows[k].size() * columns[k].size(); });
-    updates += rows[*best].size() * columns[*best].size();
+    updates += remaining.begin()->first;
     if (updates > most_updates) break;
-    Pivot pivot{*best, {}, {}, {}};
-    remaining.erase(best);
+    Pivot pivot{remaining.begin()->second, {}, {}, {}};
+    remaining.erase(remaining.begin());
     for (const auto& [i, at] : columns[pivot.index]) {
       pivot.below.push_back({at, i});
       rows[i].erase(pivot.index);
@@ -40,6 +45,8 @@ Elimination::Elimination(const Pattern& pattern, std::size_t most_updates) : ent
     for (const Link& below : pivot.below) {
       for (const Link& right : pivot.right) pivot.updated.push_back(entry(below.other, right.other));
     }
+    for (const Link& link : pivot.below) weigh(link.other);
+    for (const Link& link : pivot.right) weigh(link.other);
     pivots.push_back(std::move(pivot));
   }
   source.resize(entries, fill);

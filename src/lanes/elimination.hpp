@@ -9,7 +9,7 @@
 namespace stiffbench {
 
 /// The steps of Gaussian elimination on I + (a matrix with a given pattern), with pivots on the diagonal in
-/// the order that Markowitz's rule gives. All lanes follow them together.
+/// the order that Markowitz's rule gives (Management Science 3, 1957). All lanes follow them together.
 struct Elimination {
   /// An entry of the factors, and the row or column in which it stands.
   struct Link {

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cstdlib>
-#include <map>
 
 #include "lanes/install.hpp"
 #include "support/error.hpp"
@@ -13,27 +12,35 @@
 namespace stiffbench {
 namespace {
 
-InstructionSet highest_allowed_set = InstructionSet::avx512;
+thread_local InstructionSet highest_allowed_set = InstructionSet::avx512;
+
+/// Only for the sets that this processor runs, since filling in a table runs code of its set.
+std::vector<Kernels> all_kernels() {
+  std::vector<Kernels> tables;
+  for (const InstructionSet set : supported_instruction_sets()) {
+    for (const std::size_t width : {std::size_t{1}, batch_width}) {
+      Kernels& kernels = tables.emplace_back(Kernels{.set = set, .width = width});
+      for (const auto install :
+           {install_tape, install_vector, install_stage, install_lu, install_phi, install_doubling})
+        install(kernels);
+    }
+  }
+  return tables;
+}
 
 }  // namespace
 
 const Kernels& kernels_for(InstructionSet set, std::size_t width) {
-  static std::map<std::pair<InstructionSet, std::size_t>, Kernels> tables;
-  const auto [entry, added] = tables.try_emplace({set, width});
-  Kernels& kernels = entry->second;
-  if (added) {
-    kernels.set = set;
-    kernels.width = width;
-    for (const auto install :
-         {install_tape, install_vector, install_stage, install_lu, install_phi, install_doubling})
-      install(kernels);
+  static const std::vector<Kernels> tables = all_kernels();
+  for (const Kernels& kernels : tables) {
+    if (kernels.set == set && kernels.width == width) return kernels;
   }
-  return kernels;
+  fail("this processor has no {} kernels of width {}", name_of(set), width);
 }
 
 std::vector<InstructionSet> supported_instruction_sets() {
+  static const auto targets = hwy::SupportedTargets() & HWY_TARGETS;
   std::vector<InstructionSet> sets{InstructionSet::portable};
-  const auto targets = hwy::SupportedTargets() & HWY_TARGETS;
   if ((targets & HWY_AVX2) != 0) sets.push_back(InstructionSet::avx2);
   if ((targets & HWY_AVX3) != 0) sets.push_back(InstructionSet::avx512);
   return sets;
@@ -50,8 +57,12 @@ InstructionSet chosen_instruction_set() {
   bad_input("STIFFBENCH_SIMD is '{}', but this processor runs {}", wanted, join_names(names));
 }
 
-void limit_instruction_set(InstructionSet highest) {
-  highest_allowed_set = highest;
+InstructionSetLimit::InstructionSetLimit(InstructionSet highest) : outer_(highest_allowed_set) {
+  highest_allowed_set = std::min(highest, outer_);
+}
+
+InstructionSetLimit::~InstructionSetLimit() {
+  highest_allowed_set = outer_;
 }
 
 std::string name_of(InstructionSet set) {

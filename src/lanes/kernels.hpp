@@ -161,8 +161,18 @@ std::vector<InstructionSet> supported_instruction_sets();
 
 /// The best one, unless the environment variable STIFFBENCH_SIMD names another.
 InstructionSet chosen_instruction_set();
-/// From now on `chosen_instruction_set` gives none above this one.
-void limit_instruction_set(InstructionSet highest);
+
+/// While it lives, `chosen_instruction_set` gives this thread none above `highest`.
+class InstructionSetLimit {
+ public:
+  explicit InstructionSetLimit(InstructionSet highest);
+  InstructionSetLimit(const InstructionSetLimit&) = delete;
+  InstructionSetLimit& operator=(const InstructionSetLimit&) = delete;
+  ~InstructionSetLimit();
+
+ private:
+  InstructionSet outer_;
+};
 
 std::string name_of(InstructionSet set);
 

@@ -19,8 +19,8 @@ using G = Xbyak::CodeGenerator;
 
 /// The lanes of a batch that one pass of its code takes.
 constexpr std::size_t lanes_per_pass = 4;
-/// A batch shares the cost of reading a tape among
-/// its lanes, and so gains only while its rows stay in the first cache from pass to pass.
+/// A batch shares the cost of reading a tape among its lanes, and so gains only while its rows stay in the
+/// first cache from pass to pass.
 constexpr std::size_t longest_for_a_batch = 600;
 
 bool is_fused(Op op) {
@@ -270,17 +270,19 @@ class X86Code final : public MachineCode {
       rounds_.push_back({code_.getCurr<Arithmetic>(), round.calls});
       assembler.write_round(round.steps);
     }
-    // Padding keeps this value, which is an easy argument for most functions.
-    scratch_.resize(assembler.scratch_rows() * width, 0.5);
+    scratch_size_ = assembler.scratch_rows() * width;
   }
 
   /// The memory is never writable and executable at once.
   bool make_executable() { return code_.setProtectModeRE(false); }
 
-  void run(const Kernels& kernels, In registers, In t, In inputs, Out outputs) override {
+  void run(const Kernels& kernels, In registers, In t, In inputs, Out outputs,
+           Array& scratch) const override {
+    // Padding keeps this value, which is an easy argument for most functions.
+    if (scratch.size() < scratch_size_) scratch.resize(scratch_size_, 0.5);
     for (const Round& round : rounds_) {
-      round.arithmetic(registers.data(), t.data(), inputs.data(), outputs.data(), scratch_.data());
-      for (const Schedule::Call& call : round.calls) perform(kernels, call);
+      round.arithmetic(registers.data(), t.data(), inputs.data(), outputs.data(), scratch.data());
+      for (const Schedule::Call& call : round.calls) perform(kernels, call, scratch);
     }
   }
 
@@ -298,9 +300,9 @@ class X86Code final : public MachineCode {
     return bytes;
   }
 
-  void perform(const Kernels& kernels, const Schedule::Call& call) {
+  void perform(const Kernels& kernels, const Schedule::Call& call, Out scratch) const {
     const auto array = [&](std::size_t row) {
-      return Out(scratch_).subspan(row * kernels.width, call.count * kernels.width);
+      return scratch.subspan(row * kernels.width, call.count * kernels.width);
     };
     if (call.op == Op::call) return kernels.call(call.index, array(call.x), array(call.y), array(call.out));
     std::ranges::transform(array(call.x), array(call.out).begin(),
@@ -310,12 +312,12 @@ class X86Code final : public MachineCode {
   Xbyak::CodeGenerator code_;
   Lists lists_;
   std::vector<Round> rounds_;
-  Array scratch_;
+  std::size_t scratch_size_;
 };
 
 }  // namespace
 
-std::shared_ptr<MachineCode> assemble(const Tape& tape, const Kernels& kernels) {
+std::shared_ptr<const MachineCode> assemble(const Tape& tape, const Kernels& kernels) {
   if (kernels.set == InstructionSet::portable ||
       (kernels.width > 1 && tape.code.size() > longest_for_a_batch))
     return nullptr;
@@ -332,8 +334,8 @@ std::shared_ptr<MachineCode> assemble(const Tape& tape, const Kernels& kernels) 
 
 #else
 
-std::shared_ptr<stiffbench::MachineCode> stiffbench::assemble(const Tape& /*tape*/,
-                                                              const Kernels& /*kernels*/) {
+std::shared_ptr<const stiffbench::MachineCode> stiffbench::assemble(const Tape& /*tape*/,
+                                                                    const Kernels& /*kernels*/) {
   return nullptr;
 }
 

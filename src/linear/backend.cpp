@@ -1,12 +1,11 @@
 #include "linear/backend.hpp"
 
 #include "linear/block_matrix.hpp"
+#include "linear/library.hpp"
 #include "linear/own_systems_backend.hpp"
 #include "linear/simd/simd.hpp"
 #include "linear/tangent_backend.hpp"
 #include "model/tangent.hpp"
-#include "petsc/dense/dense.hpp"
-#include "petsc/krylov/krylov.hpp"
 #include "support/error.hpp"
 
 namespace stiffbench {
@@ -17,8 +16,6 @@ using Kind = BackendOptions::Kind;
 // Crossovers, measured as docs/performance.md describes.
 constexpr std::size_t simd_wins_up_to = 150;
 constexpr double dense_wins_above_fill = 0.25;
-// Beyond this the matrices take gigabytes.
-constexpr std::size_t dense_limit = 4000;
 
 }  // namespace
 
@@ -62,6 +59,28 @@ std::unique_ptr<LinearSystem> Backend::make_newton_system(std::complex<double> s
   return make_system(real_form(shift));
 }
 
+Array initial_state(const Backend& backend) {
+  Array y;
+  for (const double value : backend.model().initial) y.insert(y.end(), backend.width(), value);
+  return y;
+}
+
+Array initial_jacobian(const Backend& backend) {
+  Array values(backend.jacobian_size());
+  const Model& model = backend.model();
+  model.make_evaluator(backend.kernels())
+      ->jacobian(Array(backend.width(), model.clock(model.span[0])), initial_state(backend), values);
+  return values;
+}
+
+void require_library(const Model& model, std::string_view work) {
+  if (model.library != nullptr) return;
+  bad_input(
+      "{} has {} states, and the core library alone cannot give it {}; use the stiffbench program or "
+      "libstiffbench, which have PETSc's back ends",
+      model.name, model.size(), work);
+}
+
 Kind choose_backend(const Model& model, const BackendOptions& options) {
   const std::size_t n = model.size();
   Kind kind = options.kind;
@@ -70,12 +89,18 @@ Kind choose_backend(const Model& model, const BackendOptions& options) {
       bad_input("--phi pinv runs on the dense back end only");
     kind = Kind::dense;
   }
+  if (model.library == nullptr) {
+    // The reference takes whatever can solve its systems.
+    if (options.role == SolverRole::schemes && (kind == Kind::dense || kind == Kind::krylov))
+      require_library(model, fmt::format("the {} back end", backend_names[static_cast<std::size_t>(kind)]));
+    return Kind::simd;
+  }
   if (kind == Kind::automatic) {
     const double fill = static_cast<double>(model.pattern.nonzeros()) / static_cast<double>(n * n);
     if (n <= simd_wins_up_to) return Kind::simd;
-    return n <= dense_limit && fill > dense_wins_above_fill ? Kind::dense : Kind::krylov;
+    return n <= largest_full_matrix && fill > dense_wins_above_fill ? Kind::dense : Kind::krylov;
   }
-  const std::size_t limit = kind == Kind::simd ? simd_limit : kind == Kind::dense ? dense_limit : n;
+  const std::size_t limit = kind == Kind::simd ? simd_limit : kind == Kind::dense ? largest_full_matrix : n;
   if (n > limit) {
     bad_input("{} has {} states, and the {} back end takes {} at most; use --backend krylov", model.name, n,
               backend_names[static_cast<std::size_t>(kind)], limit);
@@ -87,9 +112,10 @@ std::unique_ptr<Backend> make_backend(const Model& model, const BackendOptions& 
   if (tangent_of(model) != nullptr) return make_tangent_backend(model, options, batched);
   const Kind kind = choose_backend(model, options);
   if (kind == Kind::simd)
-    return make_simd_backend(model, kernels_for(options.set, batched ? batch_width : 1));
-  auto library =
-      kind == Kind::dense ? make_dense_backend(model, options) : make_krylov_backend(model, options);
+    return make_simd_backend(
+        model, kernels_for(options.set, batched && model.size() <= simd_limit ? batch_width : 1));
+  auto library = kind == Kind::dense ? model.library->make_dense(model, options)
+                                     : model.library->make_krylov(model, options);
   if (batched || !own_systems_pay(model, options)) return library;
   return make_own_systems_backend(std::move(library));
 }

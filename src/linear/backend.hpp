@@ -78,7 +78,7 @@ enum class SolverRole {
   /// Adaptive runs of Radau IIA, one at a time.
   reference,
   /// The same for states of such different sizes that no one norm serves. It never iterates.
-  delicate_reference
+  direct_reference
 };
 
 struct BackendOptions {
@@ -138,7 +138,12 @@ class Backend {
   Array held_;
 };
 
-/// What `automatic` means for this model. Refuses a back end that cannot hold it.
+/// The model's initial state in every lane.
+Array initial_state(const Backend& backend);
+/// The Jacobian there.
+Array initial_jacobian(const Backend& backend);
+
+/// What `automatic` means for this model. Refuses a back end that cannot hold it, or that its library lacks.
 BackendOptions::Kind choose_backend(const Model& model, const BackendOptions& options);
 
 /// `batched` asks for a full batch of lanes, which only simd has. The model must outlive the back end.

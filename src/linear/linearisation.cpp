@@ -4,7 +4,6 @@
 
 #include "model/linear_part.hpp"
 #include "model/tangent.hpp"
-#include "step/stepper.hpp"
 
 namespace stiffbench {
 

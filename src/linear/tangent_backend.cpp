@@ -82,7 +82,9 @@ class TangentSystem final : public LinearSystem {
 /// The blocks, and the back end for L. They come first, as the kernels are that back end's.
 struct TangentCore {
   TangentCore(const Model& system, BackendOptions chosen, bool batched)
-      : blocks(system), own(model_of_pattern(system.name, blocks.pattern(0))), options(std::move(chosen)) {
+      : blocks(system),
+        own(model_of_pattern(system.name, blocks.pattern(0), system.library)),
+        options(std::move(chosen)) {
     // Multigrid needs the grid and the fields.
     own.space = system.space;
     own.variables = system.variables;

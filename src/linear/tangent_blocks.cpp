@@ -34,11 +34,12 @@ void TangentBlocks::scatter(std::size_t block, std::size_t width, In part, Out w
     std::copy_n(&part[at], run, &whole[at * count() + block * run]);
 }
 
-Model model_of_pattern(std::string name, Pattern pattern) {
+Model model_of_pattern(std::string name, Pattern pattern, const BackendLibrary* library) {
   Model model;
   model.name = std::move(name);
   model.initial.resize(pattern.size());
   model.pattern = std::move(pattern);
+  model.library = library;
   return model;
 }
 

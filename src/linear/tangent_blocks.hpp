@@ -36,6 +36,6 @@ class TangentBlocks {
 };
 
 /// All that a back end needs of a model in order to do linear algebra with it.
-Model model_of_pattern(std::string name, Pattern pattern);
+Model model_of_pattern(std::string name, Pattern pattern, const BackendLibrary* library);
 
 }  // namespace stiffbench

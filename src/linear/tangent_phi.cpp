@@ -95,7 +95,8 @@ class CoupledPair {
               const std::vector<PhiArgument>& arguments)
       : l_(inner.model().pattern),
         k_(coupling),
-        model_(model_of_pattern(inner.model().name + " with one derivative", with_block(l_, l_, k_))),
+        model_(model_of_pattern(inner.model().name + " with one derivative", with_block(l_, l_, k_),
+                                inner.model().library)),
         backend_(make_backend(model_, options, inner.width() > 1)),
         phi_(backend_->make_phi(arguments)),
         values_(backend_->jacobian_size()),

@@ -102,8 +102,10 @@ const std::vector<double>& linear_part(const Model& model) {
         "initial or diagonal, or write a model file",
         model.name);
   }
-  if (!model.known_linear_part) model.known_linear_part = model.find_linear_part(model);
-  return *model.known_linear_part;
+  struct LinearPart {
+    std::vector<double> values;
+  };
+  return model.derived.get<LinearPart>([&] { return LinearPart{model.find_linear_part(model)}; }).values;
 }
 
 bool has_linear_part(const Model& model) {

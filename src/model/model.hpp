@@ -96,7 +96,7 @@ struct Formulas {
   std::shared_ptr<Tangent> tangent;
 };
 
-struct Factoring;
+class BackendLibrary;
 struct Pilot;
 
 /// All that the values of a model's parameters decide. Each lane can follow another member.
@@ -159,11 +159,12 @@ struct Model : Member {
   std::shared_ptr<Formulas> formulas;
   /// Made by `pilot_of` when it is first needed.
   mutable std::shared_ptr<const Pilot> pilot;
-  /// Likewise by the first factorisation on one lane.
-  mutable std::shared_ptr<Factoring> factoring;
+  /// What is worked out from the model when it is first needed, such as the order of its pivots.
+  OncePerType derived;
+  /// The back ends that the program adds to the core's own, or null.
+  const BackendLibrary* library = nullptr;
   /// For `linear_part`, which keeps the result. Empty for a model given as functions.
   std::function<std::vector<double>(const Model&)> find_linear_part;
-  mutable std::optional<std::vector<double>> known_linear_part;
 
   std::function<std::unique_ptr<Evaluator>(const Kernels&)> make_evaluator;
   /// The columns that were asked for when the model was loaded, from t and y. Not with `space`.

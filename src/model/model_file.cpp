@@ -219,11 +219,13 @@ class Loader {
 
 }  // namespace
 
-Model load_model(const Source& source, const Overrides& overrides, const Group& group) {
+Model load_model(const Source& source, const Overrides& overrides, const Group& group,
+                 const BackendLibrary* library) {
   Model model = Loader(source, overrides).run(group);
+  model.library = library;
   if (group.alone()) return model;
-  model.whole = [source, overrides, whole = std::make_shared<std::optional<Model>>()]() -> const Model& {
-    return *whole ? **whole : whole->emplace(load_model(source, overrides));
+  model.whole = [source, overrides, library, whole = Once<Model>()]() -> const Model& {
+    return whole.get([&] { return load_model(source, overrides, {}, library); });
   };
   return model;
 }
@@ -231,7 +233,10 @@ Model load_model(const Source& source, const Overrides& overrides, const Group& 
 Model load_tangent_system(const Model& model, const Overrides& overrides, std::vector<Direction> directions,
                           bool holds_l) {
   const Source source{.name = model.name + ".toml", .text = model.definition, .files = model.files};
-  return Loader(source, overrides, std::make_shared<Tangent>(model, std::move(directions), holds_l)).run({});
+  Model system =
+      Loader(source, overrides, std::make_shared<Tangent>(model, std::move(directions), holds_l)).run({});
+  system.library = model.library;
+  return system;
 }
 
 void check_overrides_used(const Overrides& overrides, const std::vector<const Model*>& models) {

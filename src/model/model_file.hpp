@@ -21,7 +21,8 @@ struct Overrides {
 
 /// In a group all ranks call it, and each gets its part. The model must then have [space], and a cell for
 /// each.
-Model load_model(const Source& source, const Overrides& overrides = {}, const Group& group = {});
+Model load_model(const Source& source, const Overrides& overrides = {}, const Group& group = {},
+                 const BackendLibrary* library = nullptr);
 
 /// The tangent system of a model that was loaded from a file with these overrides. See `Tangent`.
 Model load_tangent_system(const Model& model, const Overrides& overrides, std::vector<Direction> directions,

@@ -20,9 +20,9 @@ class TapeRunner {
   void operator()(In t, In inputs, Out outputs) {
     if (registers_.hi.empty()) prepare(registers_.hi, &DoubleDouble::hi);
     if (!branches_.empty()) load_branches();
-    auto& code = tape_.machine_code[machine_code_slot(kernels_)];
-    if (!code) code = assemble(tape_, kernels_);
-    if (*code) return (*code)->run(kernels_, registers_.hi, t, inputs, outputs);
+    if (!code_)
+      code_ = tape_.machine_code[machine_code_slot(kernels_)].get([&] { return assemble(tape_, kernels_); });
+    if (*code_) return (*code_)->run(kernels_, registers_.hi, t, inputs, outputs, scratch_);
     kernels_.run(tape_, registers_.hi, t, inputs, outputs);
   }
 
@@ -51,6 +51,8 @@ class TapeRunner {
   const Tape& tape_;
   const Kernels& kernels_;
   PreciseArray registers_;
+  std::optional<std::shared_ptr<const MachineCode>> code_;
+  Array scratch_;
   In branches_;
   std::size_t lanes_ = 1;
 };

@@ -1,22 +1,20 @@
-// A group as MPI knows it. It is apart from group.hpp so that few files need MPI's header.
+// Groups whose ranks talk through MPI.
 #pragma once
 
 #include <mpi.h>
 
+#include "mpi/check.hpp"
 #include "support/group.hpp"
 #include "support/handle.hpp"
 
 namespace stiffbench {
 
-struct Group::Ranks {
-  Handle<MPI_Comm, MPI_Comm_free> working;
-  /// Ranks that have failed meet here, where no call of one that goes on can match theirs.
-  Handle<MPI_Comm, MPI_Comm_free> failed;
-};
+/// Cuts the world into groups of consecutive ranks. Every rank calls it, and `size` divides their number.
+/// Groups of one need no MPI.
+Group split_world(std::size_t size);
 
-inline MPI_Comm communicator_of(const Group& group) {
-  return group.alone() ? MPI_COMM_SELF : MPI_Comm{group.ranks().working};
-}
+/// Of a rank alone, or of a group from `split_world`.
+MPI_Comm communicator_of(const Group& group);
 
 /// Whether it finished in time. MPI would spend a long wait spinning on a core that another rank may need.
 bool wait_gently(MPI_Request& request, double seconds = infinity);

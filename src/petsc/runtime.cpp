@@ -6,9 +6,7 @@
 
 #include <algorithm>
 #include <array>
-#include <cstdio>
 #include <cstdlib>
-#include <cstring>
 #include <optional>
 #include <utility>
 
@@ -115,17 +113,6 @@ void end_petsc() {
 }
 
 }  // namespace
-
-void check_mpi(int code, const char* call) noexcept {
-  if (code == MPI_SUCCESS) return;
-  std::array<char, MPI_MAX_ERROR_STRING> reason{};
-  int length = 0;
-  MPI_Error_string(code, reason.data(), &length);
-  std::fprintf(stderr, "stiffbench: %.*s failed: %s\n", static_cast<int>(std::strcspn(call, "(")), call,
-               reason.data());
-  MPI_Abort(MPI_COMM_WORLD, 1);
-  std::_Exit(1);
-}
 
 bool mpi_is_running() {
   int started = 0;

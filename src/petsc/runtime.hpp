@@ -4,12 +4,9 @@
 #include <string>
 #include <vector>
 
-/// Runs an MPI call. Ranks that cannot talk cannot agree to stop either, so a failure ends the whole job.
-#define CHECK_MPI(call) ::stiffbench::check_mpi((call), #call)
+#include "mpi/check.hpp"
 
 namespace stiffbench {
-
-void check_mpi(int code, const char* call) noexcept;
 
 /// Starts MPI unless it is running, and limits BLAS to one thread. `petsc_arguments` are options for PETSc,
 /// which hold until `stop_runtime` is called with the same `user`.

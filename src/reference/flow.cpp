@@ -110,7 +110,7 @@ std::unique_ptr<Backend> make_reference_backend(const Model& model, bool batched
   return make_backend(model,
                       {.kind = BackendOptions::Kind::krylov,
                        .petsc_prefix = reference_prefix,
-                       .role = delicate ? SolverRole::delicate_reference : SolverRole::reference},
+                       .role = delicate ? SolverRole::direct_reference : SolverRole::reference},
                       batched);
 }
 

@@ -6,8 +6,8 @@
 #include <set>
 #include <utility>
 
+#include "linear/library.hpp"
 #include "linear/simd/simd.hpp"
-#include "petsc/krylov/krylov.hpp"
 #include "step/implicit_stepper.hpp"
 #include "step/plan_stepper.hpp"
 #include "support/polling.hpp"
@@ -23,7 +23,7 @@ class MixedBackend final : public Backend {
   MixedBackend(const Model& model, const BackendOptions& options)
       : Backend(model, kernels_for(options.set, batch_width)),
         simd_(make_simd_backend(model, kernels())),
-        krylov_(make_krylov_backend(model, options)) {}
+        krylov_(model.library->make_krylov(model, options)) {}
 
   std::unique_ptr<LinearSystem> make_system(const Matrix& c) override { return simd_->make_system(c); }
   std::unique_ptr<LinearSystem> make_newton_system(std::complex<double> shift) override {

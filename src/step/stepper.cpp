@@ -33,20 +33,6 @@ std::unique_ptr<Stepper> make_stepper(Backend& backend, const Scheme& scheme, co
   return make_plan_stepper(backend, plan.pruned(options.estimate_error), options);
 }
 
-Array initial_state(const Backend& backend) {
-  Array y;
-  for (const double value : backend.model().initial) y.insert(y.end(), backend.width(), value);
-  return y;
-}
-
-Array initial_jacobian(const Backend& backend) {
-  Array values(backend.jacobian_size());
-  const Model& model = backend.model();
-  model.make_evaluator(backend.kernels())
-      ->jacobian(Array(backend.width(), model.clock(model.span[0])), initial_state(backend), values);
-  return values;
-}
-
 void mark_not_finite(const Backend& backend, In y, std::span<Status> status) {
   if (!backend.kernels().all_finite(y)) {
     std::array<double, batch_width> norm;

@@ -50,11 +50,6 @@ void check_backend_runs(const Scheme& scheme, const Model& model, const BackendO
 std::unique_ptr<Stepper> make_stepper(Backend& backend, const Scheme& scheme,
                                       const StepperOptions& options = {});
 
-/// The model's initial state in every lane.
-Array initial_state(const Backend& backend);
-/// The Jacobian there.
-Array initial_jacobian(const Backend& backend);
-
 /// Gives the status `not_finite` to lanes that are still ok but whose y is not finite. The ranks of a
 /// group all get the gravest of their statuses.
 void mark_not_finite(const Backend& backend, In y, std::span<Status> status);

@@ -66,7 +66,7 @@ void add_stability_regions(Contents& contents, const std::vector<Scheme>& scheme
 
 }  // namespace
 
-Contents Header::contents(const Shares& shares) const {
+Contents Header::contents(const Workloads& workloads) const {
   Contents result;
   const auto per_scheme = [&](std::string Scheme::*field) {
     Strings values;
@@ -77,14 +77,14 @@ Contents Header::contents(const Shares& shares) const {
   for (const Scheme& scheme : *schemes) orders.push_back(scheme.order);
   result.add_axis("scheme", per_scheme(&Scheme::name));
   result.add_axis("state", model->state_names());
-  result.add_index("rank", shares.busy_seconds.size());
+  result.add_index("rank", workloads.busy_seconds.size());
   result.datasets.push_back({"order", {"scheme"}, orders});
   result.datasets.push_back({"definition", {"scheme"}, per_scheme(&Scheme::definition)});
   result.datasets.push_back({"label", {"scheme"}, per_scheme(&Scheme::label)});
   result.datasets.push_back({"family", {"scheme"}, per_scheme(&Scheme::family)});
-  result.datasets.push_back({"busy_seconds", {"rank"}, shares.busy_seconds});
-  result.datasets.push_back({"write_seconds", {"rank"}, shares.write_seconds});
-  result.datasets.push_back({"write_bytes", {"rank"}, shares.write_bytes});
+  result.datasets.push_back({"busy_seconds", {"rank"}, workloads.busy_seconds});
+  result.datasets.push_back({"write_seconds", {"rank"}, workloads.write_seconds});
+  result.datasets.push_back({"write_bytes", {"rank"}, workloads.write_bytes});
   add_stability_regions(result, *schemes);
   result.attributes = choices;
   result.attributes.insert({
@@ -92,8 +92,8 @@ Contents Header::contents(const Shares& shares) const {
       {"description", model->description},
       {"time_axis", model->time_axis},
       {"instruction_set", name_of(set)},
-      {"ranks", static_cast<std::int64_t>(shares.busy_seconds.size())},
-      {"dealing_seconds", shares.dealing_seconds},
+      {"ranks", static_cast<std::int64_t>(workloads.busy_seconds.size())},
+      {"dealing_seconds", workloads.dealing_seconds},
       {"command", decode(command.substr(0, longest_command))},
       {"version", std::string(program_version())},
       {"commit", std::string(program_commit())},

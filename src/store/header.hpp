@@ -11,13 +11,13 @@ namespace stiffbench {
 inline constexpr std::int64_t format_version = 2;
 
 /// What each rank did for a file in the run that finished it.
-struct Shares {
+struct Workloads {
   std::vector<double> busy_seconds, write_seconds;
   std::vector<std::int64_t> write_bytes;
   /// Rank 0's time in making the tasks, and in taking in the other ranks' results.
   double dealing_seconds = 0;
 
-  explicit Shares(std::size_t ranks = 0) : busy_seconds(ranks), write_seconds(ranks), write_bytes(ranks) {}
+  explicit Workloads(std::size_t ranks = 0) : busy_seconds(ranks), write_seconds(ranks), write_bytes(ranks) {}
 };
 
 struct Header {
@@ -30,7 +30,7 @@ struct Header {
   std::string command;
 
   /// The axes `scheme`, `state` and `rank`, what describes them, and the root attributes.
-  [[nodiscard]] Contents contents(const Shares& shares) const;
+  [[nodiscard]] Contents contents(const Workloads& workloads) const;
   /// About how much of that is the stability regions.
   [[nodiscard]] std::size_t stability_bytes() const;
   /// `inputs` is a checksum of computed things that a partial file relies on, such as the base grid.

@@ -110,10 +110,10 @@ std::optional<std::string> OutputFolder::claim(const std::vector<std::string>& f
 }
 
 bool OutputFolder::holds_current_lock_file() const {
-  struct stat held {};
+  struct stat locked {};
   struct stat named {};
-  return lock_file_ && fstat(lock_file_->descriptor(), &held) == 0 && stat(lock_path_.c_str(), &named) == 0 &&
-         held.st_ino == named.st_ino;
+  return lock_file_ && fstat(lock_file_->descriptor(), &locked) == 0 &&
+         stat(lock_path_.c_str(), &named) == 0 && locked.st_ino == named.st_ino;
 }
 
 OutputFolder::~OutputFolder() {

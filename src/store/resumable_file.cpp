@@ -107,7 +107,7 @@ std::optional<std::size_t> ResumableFile::workers_of(const fs::path& path, const
   return footer && footer->matches(identity) ? std::optional(footer->workers) : std::nullopt;
 }
 
-double ResumableFile::bytes_held(const fs::path& path) {
+double ResumableFile::bytes_on_disk(const fs::path& path) {
   struct stat status {};
   return stat(partial_path(path).c_str(), &status) == 0 ? 512 * static_cast<double>(status.st_blocks) : 0;
 }

@@ -42,7 +42,7 @@ class ResumableFile {
   /// The `workers` of a partial file that can be resumed.
   static std::optional<std::size_t> workers_of(const std::filesystem::path& path, const Identity& identity);
   /// The disk space that the partial file already has.
-  static double bytes_held(const std::filesystem::path& path);
+  static double bytes_on_disk(const std::filesystem::path& path);
 
   /// Opens the partial file, and starts it afresh if it is not this study's.
   ResumableFile(const std::filesystem::path& path, const Identity& identity, Contents contents,

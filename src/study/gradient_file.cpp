@@ -20,8 +20,8 @@ MESSAGE_FIELDS(GradientDigest, steps, errors, across_branch, lost)
 
 namespace {
 
-/// A derivative that moves its state by less than this share of the state's scale may be rounding alone: in a
-/// reference in double-doubles, and in one in doubles.
+/// A derivative that moves its state by less than this fraction of the state's scale may be rounding alone:
+/// in a reference in double-doubles, and in one in doubles.
 constexpr double precise_noise = epsilon;
 constexpr double double_noise = 1e-13;
 /// With a gradient this wrong, the bias comes out small and means nothing. The report has the same limit.

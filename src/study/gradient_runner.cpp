@@ -12,7 +12,7 @@ namespace {
 constexpr std::size_t most_surveyed_doubles = std::size_t{1} << 24U;
 /// A scheme keeps its work space from chunk to chunk if a full block column of the Jacobian is this small.
 constexpr std::size_t most_kept_doubles = 50'000;
-/// Two solutions of an implicit scheme's equations that differ by more than this share are two roots.
+/// Two solutions of an implicit scheme's equations that differ by more than this fraction are two roots.
 constexpr double same_root = 1e-6;
 
 Model tangent_system(const Model& model, const Settings& settings, bool holds_l) {
@@ -66,7 +66,7 @@ GradientRunner::GradientRunner(const Subject& subject)
       width_(exact_.backend->width()),
       flow_(subject.model, exact_.model),
       steppers_(subject.schemes.size()) {
-  if (subject.settings.holds_l) held_.emplace(subject.model, subject.settings, true);
+  if (subject.settings.holds_l) constant_l_.emplace(subject.model, subject.settings, true);
 }
 
 std::vector<double> GradientRunner::survey(const PairRange& range) {
@@ -170,7 +170,7 @@ void GradientRunner::load_lanes(const PairRange& range) {
 /// Returns the seconds that it took.
 double GradientRunner::step_all(std::size_t scheme) {
   // The result of an implicit scheme does not depend on L, and Newton's method is quicker with all of it.
-  Backend& backend = *(held_ && !subject_.schemes[scheme].implicit ? *held_ : exact_).backend;
+  Backend& backend = *(constant_l_ && !subject_.schemes[scheme].implicit ? *constant_l_ : exact_).backend;
   std::unique_ptr<Stepper>& stepper = steppers_[scheme];
   if (!stepper)
     stepper = make_stepper(backend, subject_.schemes[scheme], {.jacobian = subject_.settings.jacobian()});

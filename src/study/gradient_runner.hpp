@@ -40,7 +40,7 @@ class GradientRunner {
   Subject subject_;
   std::size_t n_;
   System exact_;
-  std::optional<System> held_;
+  std::optional<System> constant_l_;
   const Tangent& tangent_;
   std::size_t width_;
   GradientFlow flow_;

@@ -48,7 +48,7 @@ void check_groups_run(const Settings& settings, const Model& model, std::span<co
 void keep_outline(Model& model) {
   model.make_evaluator = nullptr;
   model.find_linear_part = nullptr;
-  model.known_linear_part.reset();
+  model.derived = {};
   model.formulas.reset();
   model.pattern = {};
 }

@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "catalog/catalog.hpp"
-#include "model/function_model.hpp"
 #include "model/linear_part.hpp"
+#include "petsc/library.hpp"
 #include "step/stepper.hpp"
 #include "study/gradient_runner.hpp"
 #include "study/groups.hpp"
@@ -45,7 +45,7 @@ Inputs::Inputs(Settings chosen, OptionScope scope, const std::vector<FunctionMod
   }
   for (const FunctionModel& model : functions) {
     ++requested_;
-    admit(load_model(model), "a FunctionModel");
+    admit(load_with_petsc(model), "a FunctionModel");
   }
   std::vector<const Model*> all;
   for (const Model& model : models) all.push_back(&model);
@@ -57,7 +57,7 @@ Inputs::Inputs(Settings chosen, OptionScope scope, const std::vector<FunctionMod
 
 void Inputs::add_model(const std::string& name) {
   Source source = find_model(name, setup.settings.overrides.span.has_value());
-  admit(load_model(source, setup.settings.overrides), name);
+  admit(load_with_petsc(source, setup.settings.overrides), name);
   source.files = models.back().files;
   setup.models.push_back(std::move(source));
 }

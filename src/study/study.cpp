@@ -2,7 +2,8 @@
 
 #include <algorithm>
 
-#include "model/function_model.hpp"
+#include "mpi/group_ranks.hpp"
+#include "petsc/library.hpp"
 #include "petsc/runtime.hpp"
 #include "study/groups.hpp"
 #include "study/option_check.hpp"
@@ -50,8 +51,8 @@ class TaskRunner {
     study_.reset();
     if (setup_.settings.petsc_options) impose_solver_options(*setup_.settings.petsc_options);
     model_ = index < setup_.models.size()
-                 ? load_model(setup_.models[index], setup_.settings.overrides, group_)
-                 : load_model(functions_.at(index - setup_.models.size()));
+                 ? load_with_petsc(setup_.models[index], setup_.settings.overrides, group_)
+                 : load_with_petsc(functions_.at(index - setup_.models.size()));
     model_index_ = index;
     study_ = kind_.make({model_, schemes_, setup_.settings});
   }
@@ -85,7 +86,7 @@ std::vector<std::filesystem::path> run_study(const StudyKind& kind, const std::f
   const StopSignals signals;
   std::optional<PetscScope> petsc;
   on_all([&] { petsc.emplace(); });
-  agree_on_instruction_set();
+  const InstructionSetLimit limit(common_instruction_set());
   std::unique_ptr<Inputs> inputs;
   std::unique_ptr<StudyJob> job;
   Message setup;
@@ -101,7 +102,7 @@ std::vector<std::filesystem::path> run_study(const StudyKind& kind, const std::f
   });
   setup = broadcast(std::move(setup));
   auto shared = unpack<Setup>(std::move(setup));
-  const Group group(shared.settings.ranks_per_pair);
+  const Group group = split_world(shared.settings.ranks_per_pair);
   std::optional<TaskRunner> runner;
   on_all([&] { runner.emplace(kind, std::move(shared), functions, job.get(), group); });
   dispatch(

@@ -25,7 +25,7 @@ StudyJob::StudyJob(const StudyKind& kind, Inputs& inputs)
 }
 
 Contents StudyJob::Target::contents() const {
-  Contents result = header.contents(shares);
+  Contents result = header.contents(workloads);
   // So that a reader can tell two studies apart without knowing every option.
   std::string names;
   for (const auto& [name, value] : header.choices) names += (names.empty() ? "" : " ") + name;
@@ -79,7 +79,7 @@ std::optional<Task> StudyJob::next() {
   const Stopwatch clock;
   const Destination destination{file, unit, target.tasks->region(unit), target.invitation};
   Message message = pack(StudyTask{Stage::unit, target.model, target.tasks->task(unit), destination});
-  target.shares.dealing_seconds += clock.seconds();
+  target.workloads.dealing_seconds += clock.seconds();
   return Task{{target.model, file, unit}, std::move(message)};
 }
 
@@ -100,16 +100,16 @@ void StudyJob::accept(const TaskId& id, Message result, std::size_t rank, double
   Target& target = targets_[*id.file];
   const Stopwatch clock;
   UnitReply reply = result.empty() ? UnitReply{std::move(own_result_)} : unpack<UnitReply>(std::move(result));
-  for (double& busy : Out(target.shares.busy_seconds).subspan(rank, settings_.ranks_per_pair))
+  for (double& busy : Out(target.workloads.busy_seconds).subspan(rank, settings_.ranks_per_pair))
     busy += seconds - reply.write_cpu_seconds;
-  target.shares.write_seconds[rank] += reply.write_seconds;
+  target.workloads.write_seconds[rank] += reply.write_seconds;
   --target.tasks_out;
   if (id.unit && save(*id.file, *id.unit, reply, rank)) {
     if (kind_.digest != nullptr) reply.result.values.clear();
     target.tasks->take(*id.unit, reply.result);
     progress_.advance(target.tasks->weight(*id.unit));
   }
-  if (rank > 0) target.shares.dealing_seconds += clock.seconds();
+  if (rank > 0) target.workloads.dealing_seconds += clock.seconds();
   finish_if_complete(*id.file);
 }
 
@@ -118,15 +118,15 @@ bool StudyJob::save(std::size_t file, std::size_t unit, const UnitReply& reply, 
   Target& target = targets_[file];
   const Region region = target.tasks->region(unit);
   const Stopwatch clock;
-  target.shares.write_bytes[0] +=
+  target.workloads.write_bytes[0] +=
       static_cast<std::int64_t>(reply.receipt ? target.file->save(unit, *reply.receipt, reply.result.record)
                                               : target.file->save(unit, region, reply.result));
-  target.shares.write_seconds[0] += clock.seconds();
+  target.workloads.write_seconds[0] += clock.seconds();
   if (!reply.receipt) return true;
   if (reply.receipt->bytes == 0 || target.proven.contains(rank) || target.file->has_arrived(unit, region)) {
     target.writers.insert(rank);
     if (reply.receipt->is_proof) target.proven.insert(rank);
-    target.shares.write_bytes[rank] += static_cast<std::int64_t>(reply.receipt->bytes);
+    target.workloads.write_bytes[rank] += static_cast<std::int64_t>(reply.receipt->bytes);
     return true;
   }
   release(file, rank);
@@ -198,7 +198,7 @@ void StudyJob::check_files() {
       continue;
     }
     if (!settings_.force) ResumableFile::check_partial(target.path, target.header.identity(plan.inputs));
-    bytes += std::max(0.0, target.bytes() - ResumableFile::bytes_held(target.path));
+    bytes += std::max(0.0, target.bytes() - ResumableFile::bytes_on_disk(target.path));
     progress_.expect(plan.weight);
     if (need_reference_.empty() || need_reference_.back() != target.model)
       need_reference_.push_back(target.model);
@@ -251,7 +251,7 @@ void StudyJob::start_files(std::size_t model, const Message& reference) {
 
 void StudyJob::open(Target& target) {
   FileTasks& tasks = *target.tasks;
-  target.shares = Shares(world_size());
+  target.workloads = Workloads(world_size());
   target.file = std::make_unique<ResumableFile>(target.path, target.header.identity(tasks.plan.inputs),
                                                 target.contents(), tasks.plan.journal);
   if (kind_.digest != nullptr && target.bytes() >= least_bytes_to_share)

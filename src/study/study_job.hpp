@@ -57,7 +57,7 @@ class StudyJob final : public Job {
     std::unique_ptr<ResumableFile> file = {};
     std::deque<std::size_t> waiting = {};
     std::size_t tasks_out = 0;
-    Shares shares = Shares();
+    Workloads workloads = Workloads();
     Message invitation = {};
     std::set<std::size_t> writers = {};  // the other ranks that have it open
     std::set<std::size_t> proven = {};   // those whose writes are known to arrive

@@ -72,11 +72,10 @@ void on_all(const std::function<void()>& work) {
   failure.raise();
 }
 
-void agree_on_instruction_set() {
+InstructionSet common_instruction_set() {
   InstructionSet own = InstructionSet::avx512;
-  limit_instruction_set(own);
   on_all([&] { own = chosen_instruction_set(); });
-  limit_instruction_set(static_cast<InstructionSet>(least_of_all(static_cast<std::size_t>(own))));
+  return static_cast<InstructionSet>(least_of_all(static_cast<std::size_t>(own)));
 }
 
 StopSignals::StopSignals() {

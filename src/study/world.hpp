@@ -4,6 +4,7 @@
 #include <functional>
 #include <string>
 
+#include "lanes/kernels.hpp"
 #include "support/failure.hpp"
 
 namespace stiffbench {
@@ -22,8 +23,8 @@ void on_root(const std::function<void()>& work);
 /// Runs `work` on every rank. If it throws on any, every rank does.
 void on_all(const std::function<void()>& work);
 
-/// Nodes may differ. All ranks take the best set that each of them runs, for the reference too.
-void agree_on_instruction_set();
+/// Nodes may differ. This is the best set that every rank runs.
+InstructionSet common_instruction_set();
 
 /// While one lives, SIGUSR1, SIGTERM and SIGINT only ask for a stop, and exceeding the file size limit is an
 /// error.

@@ -12,22 +12,44 @@
 
 namespace stiffbench {
 
+struct Failure;
+
+/// The stretch of a list that goes to, or comes from, one rank.
+struct Parcel {
+  std::size_t rank;
+  std::size_t first;
+  std::size_t count;
+};
+
+/// How the ranks of a group reach each other. The program supplies it, and all ranks make each call.
+class Messenger {
+ public:
+  virtual ~Messenger() = default;
+  /// `all` gets each rank's values, in the order of the ranks.
+  virtual void gather(In own, Out all) const = 0;
+  /// All ranks must know the length.
+  virtual void broadcast(std::span<std::byte> bytes, std::size_t from) const = 0;
+  /// A rank may send to itself.
+  virtual void trade(std::span<const Parcel> outgoing, In sent, std::span<const Parcel> incoming,
+                     Out received) const = 0;
+  /// Only a rank that has failed calls this. It returns if all have, and else ends the whole job.
+  virtual void meet_after(const Failure& failure) const = 0;
+};
+
 /// Its reductions give the same bits on every rank and in every run, and cost nothing on a rank alone.
 class Group {
  public:
-  struct Ranks;
-
-  /// This rank alone. It needs no MPI.
+  /// This rank alone.
   Group() = default;
-  /// Cuts the world into groups of consecutive ranks. Every rank calls it, and `size` divides their number.
-  explicit Group(std::size_t size);
+  Group(std::shared_ptr<const Messenger> messenger, std::size_t rank, std::size_t size)
+      : messenger_(std::move(messenger)), rank_(rank), size_(size) {}
 
   [[nodiscard]] std::size_t rank() const { return rank_; }
   [[nodiscard]] std::size_t size() const { return size_; }
   [[nodiscard]] bool alone() const { return size_ == 1; }
   [[nodiscard]] bool leads() const { return rank_ == 0; }
   /// Not of a rank alone.
-  [[nodiscard]] const Ranks& ranks() const { return *ranks_; }
+  [[nodiscard]] const Messenger& messenger() const { return *messenger_; }
 
   [[nodiscard]] double sum(double own) const { return alone() ? own : reduced(Reduction::sum, own); }
   /// NaN if any rank has NaN.
@@ -51,7 +73,7 @@ class Group {
   void together(const std::function<void()>& work) const;
   /// Runs work that each rank does on its own. If it throws on any, every rank does.
   void apart(const std::function<void()>& work) const;
-  /// The group in whose `together` this rank is, or else the rank alone.
+  /// The group in whose `together` this thread is, or else the rank alone.
   static const Group& at_work();
 
  private:
@@ -60,7 +82,7 @@ class Group {
   void reduce(Reduction how, Out values) const;
   [[nodiscard]] double reduced(Reduction how, double value) const;
 
-  std::shared_ptr<const Ranks> ranks_;
+  std::shared_ptr<const Messenger> messenger_;
   std::size_t rank_ = 0;
   std::size_t size_ = 1;
 };

@@ -1,9 +1,5 @@
 #include "support/least_squares.hpp"
 
-#include <petscsys.h>
-
-#include <petscblaslapack.h>  // needs petscsys.h first
-
 #include <algorithm>
 #include <cmath>
 
@@ -14,22 +10,14 @@ namespace {
 
 /// With columns of length 1, a combination of them that is shorter than this counts as 0.
 constexpr double dependent_columns = 1e-9;
-/// An unknown with a larger share in such a combination is not determined. Rounding gives all a share of
+/// An unknown with a larger weight in such a combination is not determined. Rounding gives all a weight of
 /// epsilon / dependent_columns at most.
-constexpr double share_in_dependence = 1e-5;
+constexpr double weight_in_dependence = 1e-5;
 
-/// A square matrix as U diag(sigma) Vt. The rows of Vt from `rank` on span its null space.
-struct SingularSystem {
-  explicit SingularSystem(Matrix a) : u(a.rows(), a.rows()), vt(u), sigma(a.rows()) {
-    auto n = static_cast<PetscBLASInt>(a.rows());
-    PetscBLASInt work_size = 64 * n;
-    PetscBLASInt info = 0;
-    std::vector<double> work(64 * a.rows());
-    if (!std::isfinite(a.norm())) return;
-    LAPACKgesvd_("A", "A", &n, &n, a.values().data(), &n, sigma.data(), u.values().data(), &n,
-                 vt.values().data(), &n, work.data(), &work_size, &info);
-    while (info == 0 && rank < sigma.size() && sigma[rank] > dependent_columns * std::max(1.0, sigma[0]))
-      ++rank;
+/// The rows of Vt from `rank` on span the null space.
+struct RankedSystem : SingularSystem {
+  explicit RankedSystem(Matrix a) : SingularSystem(singular_system(std::move(a))) {
+    while (rank < sigma.size() && sigma[rank] > dependent_columns * std::max(1.0, sigma[0])) ++rank;
   }
 
   /// Element (i, j) of the projection on all but the null space.
@@ -39,9 +27,6 @@ struct SingularSystem {
     return sum;
   }
 
-  Matrix u;
-  Matrix vt;
-  std::vector<double> sigma;
   std::size_t rank = 0;
 };
 
@@ -83,18 +68,18 @@ std::vector<double> LeastSquares::solve(const LeastSquares& exact, const std::ve
       a_exact(i, j) = exact.r_[at(i, j)] / lengths[j];
     }
   }
-  const SingularSystem truth(a_exact);
+  const RankedSystem truth(a_exact);
   Matrix determined(n, n);
   for (std::size_t j = 0; j < n; ++j) {
     for (std::size_t i = 0; i < n; ++i) determined(i, j) = truth.projection(i, j);
   }
-  const SingularSystem own(a * determined);
+  const RankedSystem own(a * determined);
   std::vector<double> weights(own.rank);
   for (std::size_t k = 0; k < own.rank; ++k) {
     for (std::size_t i = 0; i < n; ++i) weights[k] += own.u(i, k) * r_[at(i, n)] / own.sigma[k];
   }
   for (std::size_t j = 0; j < n; ++j) {
-    if (1 - own.projection(j, j) > share_in_dependence * share_in_dependence) continue;
+    if (1 - own.projection(j, j) > weight_in_dependence * weight_in_dependence) continue;
     x[j] = 0;
     for (std::size_t k = 0; k < own.rank; ++k) x[j] += own.vt(k, j) * weights[k] / lengths[j];
   }

@@ -6,7 +6,7 @@
 
 namespace stiffbench {
 
-/// A small dense matrix by columns, over LAPACK: tableaux and projected Krylov matrices.
+/// A small dense matrix by columns: tableaux and projected Krylov matrices.
 class Matrix {
  public:
   Matrix() = default;
@@ -37,9 +37,20 @@ class Matrix {
 
 std::optional<Matrix> inverse(Matrix a);
 
-/// Of a square matrix. Singular values up to 1e-15 of the largest count as zero. It is all NaN if `a` is not
-/// finite or the decomposition fails.
-Matrix pseudo_inverse(Matrix a);
+/// A square matrix as U diag(sigma) Vt, with sigma descending. That is all NaN if the matrix is not finite or
+/// the decomposition fails.
+struct SingularSystem {
+  Matrix u;
+  std::vector<double> sigma;
+  Matrix vt;
+};
+SingularSystem singular_system(Matrix a);
+
+/// Singular values up to 1e-15 of the largest count as zero. It is all NaN if they are.
+Matrix pseudo_inverse(const SingularSystem& a);
+inline Matrix pseudo_inverse(Matrix a) {
+  return pseudo_inverse(singular_system(std::move(a)));
+}
 
 /// A complex pair stands with its positive imaginary part first; its two columns of `vectors` are the real
 /// and the imaginary part of that first eigenvector.
@@ -47,9 +58,7 @@ struct Eigensystem {
   std::vector<std::complex<double>> values;
   Matrix vectors;
 };
+/// It does not balance the matrix, and so is for those that are well scaled.
 std::optional<Eigensystem> eigensystem(Matrix a);
-
-/// exp(A) - I, by scaling and doubling that very quantity, which keeps slow modes accurate.
-Matrix exp_minus_identity(const Matrix& a);
 
 }  // namespace stiffbench

@@ -1,43 +1,21 @@
 #include "support/part.hpp"
 
 #include <algorithm>
-
-#include "mpi/group_ranks.hpp"
-#include "petsc/runtime.hpp"
+#include <numeric>
 
 namespace stiffbench {
-
-/// The stretch of a list that goes to, or comes from, one rank.
-struct Parcel {
-  int rank;
-  std::size_t first;
-  int count;
-};
-
 namespace {
 
-std::vector<Parcel> parcels_of(const std::vector<int>& count_by_rank) {
+/// Parcels of these lengths that follow each other, without the empty ones.
+std::vector<Parcel> parcels_of(In count_by_rank) {
   std::vector<Parcel> parcels;
   std::size_t first = 0;
   for (std::size_t rank = 0; rank < count_by_rank.size(); ++rank) {
-    if (count_by_rank[rank] > 0) parcels.push_back({static_cast<int>(rank), first, count_by_rank[rank]});
-    first += static_cast<std::size_t>(count_by_rank[rank]);
+    const auto count = static_cast<std::size_t>(count_by_rank[rank]);
+    if (count > 0) parcels.push_back({rank, first, count});
+    first += count;
   }
   return parcels;
-}
-
-template <class T>
-void trade(const Group& group, const std::vector<Parcel>& outgoing, const T* sent,
-           const std::vector<Parcel>& incoming, T* received) {
-  MPI_Datatype type = std::is_same_v<T, double> ? MPI_DOUBLE : MPI_UINT32_T;
-  std::vector<MPI_Request> requests;
-  for (const auto& [rank, first, count] : incoming)
-    CHECK_MPI(
-        MPI_Irecv(received + first, count, type, rank, 0, communicator_of(group), &requests.emplace_back()));
-  for (const auto& [rank, first, count] : outgoing)
-    CHECK_MPI(
-        MPI_Isend(sent + first, count, type, rank, 0, communicator_of(group), &requests.emplace_back()));
-  CHECK_MPI(MPI_Waitall(static_cast<int>(requests.size()), requests.data(), MPI_STATUSES_IGNORE));
 }
 
 }  // namespace
@@ -58,17 +36,21 @@ Part::Part(Group group, std::vector<std::size_t> starts, std::vector<std::uint32
   const std::size_t own = starts[group_.rank() + 1] - first_;
   elsewhere_ = starts.back() - own;
   Layout layout{std::move(starts), std::move(ghosts), own};
-  std::vector<int> wanted(group_.size());
-  std::vector<int> asked(group_.size());
+  // Counts and places travel as doubles, which hold them exactly.
+  std::vector<double> wanted(group_.size());
+  std::vector<double> asked(group_.size());
   for (const std::uint32_t ghost : layout.ghosts)
     ++wanted[static_cast<std::size_t>(std::ranges::upper_bound(layout.starts, ghost) - layout.starts.begin() -
                                       1)];
-  CHECK_MPI(MPI_Alltoall(wanted.data(), 1, MPI_INT, asked.data(), 1, MPI_INT, communicator_of(group_)));
+  const std::vector<Parcel> one_each = parcels_of(std::vector<double>(group_.size(), 1));
+  group_.messenger().trade(one_each, wanted, one_each, asked);
   layout.owners = parcels_of(wanted);
   layout.borrowers = parcels_of(asked);
-  for (const int count : asked) layout.lent.resize(layout.lent.size() + static_cast<std::size_t>(count));
-  trade(group_, layout.owners, layout.ghosts.data(), layout.borrowers, layout.lent.data());
-  for (std::uint32_t& unknown : layout.lent) unknown -= static_cast<std::uint32_t>(first_);
+  std::vector<double> lent(static_cast<std::size_t>(std::reduce(asked.begin(), asked.end())));
+  group_.messenger().trade(layout.owners, std::vector<double>(layout.ghosts.begin(), layout.ghosts.end()),
+                           layout.borrowers, lent);
+  for (const double place : lent)
+    layout.lent.push_back(static_cast<std::uint32_t>(static_cast<std::size_t>(place) - first_));
   layout_ = std::make_shared<const Layout>(std::move(layout));
 }
 
@@ -91,14 +73,15 @@ In Part::fetch_ghosts(In own, Array& room) const {
   std::ranges::copy(own, room.begin());
   std::ranges::transform(layout_->lent, room.data() + size,
                          [&](std::size_t unknown) { return own[unknown]; });
-  trade(group_, layout_->borrowers, room.data() + size, layout_->owners, room.data() + own.size());
+  group_.messenger().trade(layout_->borrowers, In(room).subspan(size), layout_->owners,
+                           Out(room).subspan(own.size()));
   return In(room).first(size);
 }
 
 void Part::add_to_owners(Out values) const {
   if (!layout_) return;
   std::vector<double> returned(layout_->lent.size());
-  trade(group_, layout_->owners, values.data() + layout_->own, layout_->borrowers, returned.data());
+  group_.messenger().trade(layout_->owners, values.subspan(layout_->own), layout_->borrowers, returned);
   for (std::size_t k = 0; k < returned.size(); ++k) values[layout_->lent[k]] += returned[k];
 }
 
@@ -113,17 +96,17 @@ std::vector<double> Part::cut(std::vector<double> wholes) const {
 
 std::vector<double> Part::join(std::vector<double> parts) const {
   if (!layout_) return parts;
-  const std::vector<int> starts(layout_->starts.begin(), layout_->starts.end());
-  std::vector<int> counts;
-  for (std::size_t rank = 0; rank < group_.size(); ++rank) counts.push_back(starts[rank + 1] - starts[rank]);
+  const std::vector<std::size_t>& starts = layout_->starts;
+  const Parcel to_leader{0, 0, layout_->own};
+  std::vector<Parcel> from_all;
+  for (std::size_t rank = 0; group_.leads() && rank < group_.size(); ++rank)
+    from_all.push_back({rank, starts[rank], starts[rank + 1] - starts[rank]});
   const std::size_t vectors = parts.size() / layout_->own;
   const std::size_t whole = group_.leads() ? layout_->starts.back() : 0;
   std::vector<double> wholes(vectors * whole);
-  for (std::size_t k = 0; k < vectors; ++k) {
-    CHECK_MPI(MPI_Gatherv(&parts[k * layout_->own], counts[group_.rank()], MPI_DOUBLE,
-                          wholes.data() + k * whole, counts.data(), starts.data(), MPI_DOUBLE, 0,
-                          communicator_of(group_)));
-  }
+  for (std::size_t k = 0; k < vectors; ++k)
+    group_.messenger().trade({&to_leader, 1}, block(parts, k, layout_->own), from_all,
+                             block(wholes, k, whole));
   return wholes;
 }
 
@@ -133,11 +116,10 @@ Part Part::stacked(std::size_t count) const {
   for (const std::size_t start : layout_->starts) starts.push_back(count * start);
   std::vector<std::uint32_t> ghosts;
   for (const Parcel& owner : layout_->owners) {
-    const std::size_t start = layout_->starts[static_cast<std::size_t>(owner.rank)];
-    const std::size_t length = layout_->starts[static_cast<std::size_t>(owner.rank) + 1] - start;
+    const std::size_t start = layout_->starts[owner.rank];
+    const std::size_t length = layout_->starts[owner.rank + 1] - start;
     for (std::size_t which = 0; which < count; ++which) {
-      for (const std::size_t ghost :
-           this->ghosts().subspan(owner.first, static_cast<std::size_t>(owner.count)))
+      for (const std::size_t ghost : this->ghosts().subspan(owner.first, owner.count))
         ghosts.push_back(static_cast<std::uint32_t>(count * start + which * length + ghost - start));
     }
   }
@@ -146,8 +128,7 @@ Part Part::stacked(std::size_t count) const {
 
 std::size_t Part::stacked_ghost(std::size_t count, std::size_t which, std::size_t ghost) const {
   const Parcel& owner = *(std::ranges::upper_bound(layout_->owners, ghost, {}, &Parcel::first) - 1);
-  return count * (layout_->own + owner.first) + which * static_cast<std::size_t>(owner.count) + ghost -
-         owner.first;
+  return count * (layout_->own + owner.first) + which * owner.count + ghost - owner.first;
 }
 
 }  // namespace stiffbench

@@ -1,8 +1,8 @@
 #include "support/polling.hpp"
 
 #include <ctime>
+#include <utility>
 
-#include "support/clock.hpp"
 #include "support/group.hpp"
 
 namespace stiffbench {
@@ -11,10 +11,8 @@ namespace {
 // Short enough that no worker notices rank 0 being away; long enough that polling costs nothing.
 constexpr double seconds_between_hooks = 2e-4;
 
-std::function<void()> active_hook;
-const Stopwatch uptime;
-double last_hook = 0;
-double seconds_in_hooks = 0;
+thread_local PollHook* innermost_hook = nullptr;
+thread_local double seconds_in_hooks = 0;
 
 double cpu_seconds() {
   timespec now{};
@@ -23,11 +21,7 @@ double cpu_seconds() {
 }
 
 void call_hook_if_due() {
-  if (!active_hook || uptime.seconds() - last_hook < seconds_between_hooks) return;
-  const double before = cpu_seconds();
-  active_hook();
-  seconds_in_hooks += cpu_seconds() - before;
-  last_hook = uptime.seconds();
+  if (innermost_hook != nullptr) innermost_hook->call_if_due();
 }
 
 }  // namespace
@@ -41,12 +35,20 @@ void poll_or_stop() {
   seconds_in_hooks = cpu_seconds() - work_so_far;
 }
 
-PollHook::PollHook(std::function<void()> hook) {
-  active_hook = std::move(hook);
-}
+PollHook::PollHook(std::function<void()> hook)
+    : hook_(std::move(hook)), outer_(std::exchange(innermost_hook, this)) {}
 
 PollHook::~PollHook() {
-  active_hook = nullptr;
+  innermost_hook = outer_;
+}
+
+void PollHook::call_if_due() {
+  if (outer_ != nullptr) outer_->call_if_due();
+  if (since_call_.seconds() < seconds_between_hooks) return;
+  const double before = cpu_seconds();
+  hook_();
+  seconds_in_hooks += cpu_seconds() - before;
+  since_call_ = {};
 }
 
 WorkClock::WorkClock() : start_(cpu_seconds() - seconds_in_hooks) {}

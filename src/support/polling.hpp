@@ -3,6 +3,8 @@
 
 #include <functional>
 
+#include "support/clock.hpp"
+
 namespace stiffbench {
 
 /// Long loops call this between steps. Inside it rank 0 may answer other ranks and write their results, and
@@ -10,13 +12,21 @@ namespace stiffbench {
 /// together.
 void poll_or_stop();
 
-/// Makes `poll_or_stop` call `hook` while this object lives.
+/// While this object lives, `poll_or_stop` on the thread that made it calls `hook` every so often. The hook
+/// stops the work by throwing. Those that the thread had before are still called.
 class PollHook {
  public:
   explicit PollHook(std::function<void()> hook);
   PollHook(const PollHook&) = delete;
   PollHook& operator=(const PollHook&) = delete;
   ~PollHook();
+
+  void call_if_due();
+
+ private:
+  std::function<void()> hook_;
+  PollHook* outer_;
+  Stopwatch since_call_;
 };
 
 /// This thread's CPU time, less what it spends inside `poll_or_stop`. Other programs on the machine do not

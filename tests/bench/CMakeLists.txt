@@ -1,7 +1,6 @@
 find_package(benchmark QUIET)
-find_package(Eigen3 QUIET)
 find_library(CVODE_LIBRARY sundials_cvode)
-if(NOT (benchmark_FOUND AND Eigen3_FOUND AND CVODE_LIBRARY))
+if(NOT (benchmark_FOUND AND CVODE_LIBRARY))
   return()
 endif()
 find_library(SUNDIALS_CORE_LIBRARY sundials_core)  # from SUNDIALS 7 on
@@ -12,4 +11,4 @@ target_compile_options(peers PRIVATE -O3 -march=native -ffp-contract=fast $<$<CX
 target_link_libraries(peers PUBLIC Eigen3::Eigen ${CVODE_LIBRARY} $<$<BOOL:${SUNDIALS_CORE_LIBRARY}>:${SUNDIALS_CORE_LIBRARY}> MPI::MPI_CXX)
 
 add_executable(benchmarks EXCLUDE_FROM_ALL main.cpp steps.cpp solve.cpp spans.cpp kernel.cpp krylov.cpp)
-target_link_libraries(benchmarks PRIVATE core peers benchmark::benchmark)
+target_link_libraries(benchmarks PRIVATE engine peers benchmark::benchmark)

@@ -7,8 +7,8 @@
 
 #include "benchmarks.hpp"
 #include "catalog/catalog.hpp"
-#include "model/model_file.hpp"
 #include "petsc/krylov/augmented.hpp"
+#include "petsc/library.hpp"
 #include "step/stepper.hpp"
 #include "support/clock.hpp"
 #include "support/error.hpp"
@@ -28,9 +28,10 @@ struct Action {
   Array exact;
 
   Action(std::size_t cells, double norm, bool rough)
-      : model(load_model(find_model("brusselator"),
-                         {.parameters = {{"alpha", norm / step / static_cast<double>(8 * cells * cells)}},
-                          .cells = {cells}})),
+      : model(
+            load_with_petsc(find_model("brusselator"),
+                            {.parameters = {{"alpha", norm / step / static_cast<double>(8 * cells * cells)}},
+                             .cells = {cells}})),
         v(model.size()),
         exact(model.size()) {
     const auto backend = make_backend(model, {.kind = BackendOptions::Kind::krylov}, false);

@@ -4,8 +4,8 @@
 
 #include "benchmarks.hpp"
 #include "catalog/catalog.hpp"
-#include "model/model_file.hpp"
 #include "peers.hpp"
+#include "petsc/library.hpp"
 #include "reference/reference.hpp"
 #include "solve/doubts.hpp"
 
@@ -34,7 +34,7 @@ void time_solver(benchmark::State& state, const Model& model, double atol_per_rt
 void add_solve_benchmarks() {
   for (const auto& each :
        {std::pair{"hires-testset", 1e-6}, {"robertson-testset", 1e-14}, {"pollution", 1e-12}}) {
-    const auto model = std::make_shared<const Model>(load_model(find_model(each.first)));
+    const auto model = std::make_shared<const Model>(load_with_petsc(find_model(each.first)));
     add("solve/" + model->name + "/cvode", [=](benchmark::State& state) {
       time_solver(state, *model, each.second,
                   peers::cvode_solver(model->name, model->initial, model->span[1]));

@@ -12,8 +12,8 @@
 
 #include "benchmarks.hpp"
 #include "catalog/catalog.hpp"
-#include "model/model_file.hpp"
 #include "model/tape_runner.hpp"
+#include "petsc/library.hpp"
 #include "solve/doubts.hpp"
 
 namespace stiffbench::bench {
@@ -71,7 +71,7 @@ class SpanCase {
   }
 
  private:
-  [[nodiscard]] Model load() const { return load_model(find_model(model_path_, true), overrides_); }
+  [[nodiscard]] Model load() const { return load_with_petsc(find_model(model_path_, true), overrides_); }
 
   /// The columns at each time that was reached.
   std::vector<double> solve(Backend& backend, const Tolerances& tolerances) {

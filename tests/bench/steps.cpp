@@ -9,8 +9,8 @@
 
 #include "benchmarks.hpp"
 #include "catalog/catalog.hpp"
-#include "model/model_file.hpp"
 #include "peers.hpp"
+#include "petsc/library.hpp"
 #include "reference/gradient_reference.hpp"
 #include "reference/grid.hpp"
 #include "reference/reference.hpp"
@@ -35,7 +35,7 @@ struct Workload {
   peers::Pairs pairs;
 
   explicit Workload(const Problem& problem)
-      : model(load_model(find_model(problem.model), problem.overrides)) {
+      : model(load_with_petsc(find_model(problem.model), problem.overrides)) {
     const Grid grid =
         Grid::with_points(std::make_shared<const std::vector<double>>(base_grid(model)), problem.points);
     std::vector<double> times;
@@ -200,7 +200,7 @@ std::vector<Problem> problems() {
        models_in_folder(folder != nullptr ? folder : "").value_or(std::vector<std::string>{})) {
     const Problem problem{std::filesystem::path(path).stem(), path, {.span = {{0, 100}}}, 513, Peer::dynamic};
     try {
-      const Model model = load_model(find_model(path), problem.overrides);
+      const Model model = load_with_petsc(find_model(path), problem.overrides);
       if (model.size() >= 20 && model.size() <= 60 && model.autonomous && model.events.empty())
         list.push_back(problem);
     } catch (const InputError&) {

@@ -4,6 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "catalog/catalog.hpp"
+#include "petsc/library.hpp"
 
 namespace stiffbench::test {
 namespace {
@@ -15,11 +16,11 @@ nlohmann::json read_data(const std::string& file) {
 }  // namespace
 
 Model model_from(const std::string& text, const Overrides& overrides) {
-  return load_model({"model.toml", decode(text)}, overrides);
+  return load_with_petsc({"model.toml", decode(text)}, overrides);
 }
 
 Model built_in_model(const std::string& name, const Overrides& overrides) {
-  return load_model(find_model(name), overrides);
+  return load_with_petsc(find_model(name), overrides);
 }
 
 const Scheme& built_in_scheme(const std::string& name) {

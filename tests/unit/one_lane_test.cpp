@@ -100,6 +100,7 @@ TEST_P(Assembled, TapesGiveTheInterpretersBits) {
   for (std::size_t trial = 0; trial < 200; ++trial) {
     const Tape tape = random_tape(12, 5 + trial, 40);
     const auto code = assemble(tape, kernels);
+    Array scratch;
     Array registers(tape.registers * width);
     for (std::size_t at = 0; at < tape.constants.size() * width; ++at)
       registers[at] = tape.constants[at / width].hi;
@@ -109,7 +110,7 @@ TEST_P(Assembled, TapesGiveTheInterpretersBits) {
       inputs[below(inputs.size())] = special;
       Array expected(40 * width);
       Array found(40 * width);
-      code->run(kernels, registers, t, inputs, found);
+      code->run(kernels, registers, t, inputs, found, scratch);
       kernels.run(tape, registers, t, inputs, expected);
       ASSERT_EQ(bits(found), bits(expected)) << trial;
       finite +=
@@ -130,13 +131,14 @@ TEST_P(Assembled, EliminationsGiveTheKernelsBits) {
       const Array constants = elimination_constants(shift, width);
       Array expected(steps.entries * (complex ? 2 : 1) * width);
       Array factors = expected;
+      Array scratch;
       kernels.factor_sparse(steps, shift, h, jacobian, expected);
-      assemble(factor_tape(steps, complex), kernels)->run(kernels, constants, h, jacobian, factors);
+      assemble(factor_tape(steps, complex), kernels)->run(kernels, constants, h, jacobian, factors, scratch);
       EXPECT_EQ(bits(factors), bits(expected));
 
       Array x = expected = numbers(n * (complex ? 2 : 1) * width);
       kernels.solve_sparse(steps, complex, factors, expected);
-      assemble(solve_tape(steps, complex), kernels)->run(kernels, constants, {}, factors, x);
+      assemble(solve_tape(steps, complex), kernels)->run(kernels, constants, {}, factors, x, scratch);
       EXPECT_EQ(bits(x), bits(expected));
     }
   }

@@ -3,6 +3,7 @@
 #include <filesystem>
 
 #include "helpers.hpp"
+#include "petsc/lapack.hpp"
 #include "support/double_double.hpp"
 #include "support/handle.hpp"
 #include "support/matrix.hpp"
@@ -50,7 +51,7 @@ TEST(DoubleDouble, KeepsWhatADoubleLoses) {
 TEST(Matrix, MeetsClosedForms) {
   Matrix turn(2, 2);
   turn.values() = {0, 3, -3, 0};
-  EXPECT_LE(distance(exp_minus_identity(turn).values(),
+  EXPECT_LE(distance(lapack::exp_minus_identity(turn).values(),
                      Vector{std::cos(3) - 1, std::sin(3), -std::sin(3), std::cos(3) - 1}),
             1e-14);
   EXPECT_LE(distance(inverse(turn).value().values(), Vector{0, -1.0 / 3, 1.0 / 3, 0}), 1e-16);

@@ -2,35 +2,23 @@
 
 #include <algorithm>
 #include <cmath>
-#include <map>
 
 #include "lanes/elimination_tapes.hpp"
 #include "lanes/machine_code.hpp"
+#include "linear/library.hpp"
 
 namespace stiffbench {
-
-/// What is worked out once for a model's pattern.
-struct Factoring {
-  /// Null where the kernel does the work.
-  struct Code {
-    std::shared_ptr<MachineCode> factor;
-    std::shared_ptr<MachineCode> solve;
-  };
-  /// Empty if the matrix fills in.
-  std::optional<Elimination> sparse;
-  /// By `machine_code_slot` and whether the shift is complex, when first needed.
-  std::map<std::pair<std::size_t, bool>, Code> code;
-};
-
 namespace {
 
-/// A vector's worth of updates costs about this share of as many single ones. Short columns gain nothing.
-constexpr double filled_share = 0.25;
+/// A vector's worth of updates costs about this fraction of as many single ones. Short columns gain nothing.
+constexpr double filled_fraction = 0.25;
 constexpr std::size_t smallest_filled = 16;
 /// Beyond these, supernodes and blocks make a library faster.
 constexpr std::size_t largest_filled = 200;
 constexpr std::size_t most_sparse_updates = 2'000'000;
 constexpr std::size_t largest_sparse = 5000;
+/// Without a library, sparse factors are kept until their list of updates takes 200 MB.
+constexpr std::size_t most_sparse_updates_alone = 50'000'000;
 /// Longer code would outgrow the caches, and take long to write.
 constexpr std::size_t most_assembled_operations = 100'000;
 /// Of a pivot, against the two terms of its diagonal entry. Unlike the size of a multiplier, that does not
@@ -38,19 +26,34 @@ constexpr std::size_t most_assembled_operations = 100'000;
 constexpr double most_pivot_growth = 64;
 
 double filled_factor_work(std::size_t n) {
-  return filled_share * std::pow(static_cast<double>(n), 3) / 3;
+  return filled_fraction * std::pow(static_cast<double>(n), 3) / 3;
 }
 
-Factoring& factoring_of(const Model& model) {
-  if (model.factoring) return *model.factoring;
-  const std::size_t n = model.pattern.size();
-  const std::size_t most_updates =
-      n < smallest_filled ? SIZE_MAX
-                          : std::min(static_cast<std::size_t>(filled_factor_work(n)), most_sparse_updates);
-  model.factoring = std::make_shared<Factoring>();
-  if (Elimination steps(model.pattern, most_updates); steps.pivots.size() == n)
-    model.factoring->sparse = std::move(steps);
-  return *model.factoring;
+/// What is worked out once for a model's pattern.
+struct Factoring {
+  /// Null where the kernel does the work.
+  struct Code {
+    std::shared_ptr<const MachineCode> factor;
+    std::shared_ptr<const MachineCode> solve;
+  };
+
+  explicit Factoring(const Model& model) {
+    const std::size_t n = model.pattern.size();
+    const auto budget =
+        static_cast<double>(model.library != nullptr ? most_sparse_updates : most_sparse_updates_alone);
+    const std::size_t most_updates =
+        n < smallest_filled ? SIZE_MAX : static_cast<std::size_t>(std::min(filled_factor_work(n), budget));
+    if (Elimination steps(model.pattern, most_updates); steps.pivots.size() == n) sparse = std::move(steps);
+  }
+
+  /// Empty if the matrix fills in.
+  std::optional<Elimination> sparse;
+  /// By `machine_code_slot`, for a real and a complex shift.
+  std::array<std::array<Once<Code>, 2>, 3> code;
+};
+
+const Factoring& factoring_of(const Model& model) {
+  return model.derived.get<Factoring>([&] { return Factoring(model); });
 }
 
 class UnpivotedSystem : public LinearSystem {
@@ -72,11 +75,11 @@ class SparseSystem final : public UnpivotedSystem {
 
   void factor(In h, In jacobians) override {
     if (!code_.factor) return kernels_.factor_sparse(steps_, shift_, h, jacobians, factors_);
-    code_.factor->run(kernels_, constants_, h, jacobians, factors_);
+    code_.factor->run(kernels_, constants_, h, jacobians, factors_, factor_scratch_);
   }
   void solve(Out x) override {
     if (!code_.solve) return kernels_.solve_sparse(steps_, complex(), factors_, x);
-    code_.solve->run(kernels_, constants_, {}, factors_, x);
+    code_.solve->run(kernels_, constants_, {}, factors_, x, solve_scratch_);
   }
   [[nodiscard]] double reciprocal_pivot(std::size_t state) const override { return factors_[state]; }
 
@@ -89,12 +92,15 @@ class SparseSystem final : public UnpivotedSystem {
   Factoring::Code code_;
   Array constants_;
   Array factors_;
+  Array factor_scratch_;
+  Array solve_scratch_;
 };
 
 class FilledSystem final : public UnpivotedSystem {
  public:
   FilledSystem(const Backend& backend, std::complex<double> shift)
       : backend_(backend), shift_(shift), lu_{backend.model().size(), shift.imag() != 0} {
+    if (lu_.size > largest_full_matrix) require_library(backend.model(), "factors that fill in so much");
     lu_.entries.resize(lu_.size * lu_.column_length());
     lu_.work.resize(2 * lu_.column_length());
   }
@@ -123,21 +129,20 @@ class FilledSystem final : public UnpivotedSystem {
 };
 
 std::unique_ptr<UnpivotedSystem> unpivoted_system(const Backend& backend, std::complex<double> shift) {
-  Factoring& factoring = factoring_of(backend.model());
+  const Factoring& factoring = factoring_of(backend.model());
   if (!factoring.sparse) return std::make_unique<FilledSystem>(backend, shift);
   const Elimination& steps = *factoring.sparse;
   const Kernels& kernels = backend.kernels();
   const bool complex = shift.imag() != 0;
-  const auto [code, is_new] = factoring.code.try_emplace({machine_code_slot(kernels), complex});
-  if (is_new) {
-    const auto fits = [&](std::size_t products) {
-      return (complex ? 4 : 1) * products <= most_assembled_operations;
-    };
-    code->second = {
+  const auto fits = [&](std::size_t products) {
+    return (complex ? 4 : 1) * products <= most_assembled_operations;
+  };
+  const Factoring::Code& code = factoring.code[machine_code_slot(kernels)][complex ? 1 : 0].get([&] {
+    return Factoring::Code{
         fits(steps.entries + steps.updates) ? assemble(factor_tape(steps, complex), kernels) : nullptr,
         fits(steps.entries) ? assemble(solve_tape(steps, complex), kernels) : nullptr};
-  }
-  return std::make_unique<SparseSystem>(kernels, steps, shift, code->second);
+  });
+  return std::make_unique<SparseSystem>(kernels, steps, shift, code);
 }
 
 class CheckedSystem final : public LinearSystem {
@@ -218,7 +223,7 @@ NewtonWork own_newton_work(const Model& model) {
           .jacobian = count(std::max(model.jacobian_operations, 2 * least)),
           .factor = sparse ? count(sparse->updates + 3 * sparse->entries)
                            : filled_factor_work(n) + count(4 * n * n),
-          .solve = sparse ? count(sparse->entries + 2 * n) : filled_share * count(n * n) + count(20 * n)};
+          .solve = sparse ? count(sparse->entries + 2 * n) : filled_fraction * count(n * n) + count(20 * n)};
 }
 
 }  // namespace stiffbench

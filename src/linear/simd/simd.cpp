@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "linear/block_matrix.hpp"
+#include "linear/library.hpp"
 #include "linear/simd/own_factors.hpp"
 #include "linear/simd/simd_phi.hpp"
 #include "linear/simd/tabulated_phi.hpp"
@@ -14,6 +15,8 @@ class PivotedSystem final : public LinearSystem {
  public:
   PivotedSystem(const Backend& backend, Matrix c) : backend_(backend), c_(std::move(c)) {
     lu_.size = c_.rows() * backend.model().size();
+    if (backend.model().size() > simd_limit && lu_.size > largest_full_matrix)
+      require_library(backend.model(), "factors with pivoting, as coupled stages or a small pivot need");
     lu_.entries.resize(lu_.size * lu_.size * backend.width());
     lu_.swaps.resize(lu_.entries.size());
     lu_.singular.resize(backend.width());
@@ -69,6 +72,7 @@ class SimdBackend final : public Backend {
   [[nodiscard]] std::optional<NewtonWork> newton_work() const override { return own_newton_work(model()); }
 
   std::unique_ptr<PhiFunctions> make_phi(std::vector<PhiArgument> arguments) override {
+    if (model().size() > simd_limit) require_library(model(), "the phi functions of an exponential scheme");
     auto actions = make_simd_phi(*this, arguments);
     if (width() > 1 || std::ranges::none_of(arguments, &PhiArgument::lasting)) return actions;
     return tabulate_phi(std::move(actions), model().size(), arguments.size());

@@ -4,7 +4,7 @@
 
 namespace stiffbench {
 
-/// With more states, a batch's full matrices take gigabytes.
+/// With more states, a batch's full matrices take gigabytes, and phi functions by doubling seconds.
 inline constexpr std::size_t simd_limit = 512;
 
 /// One pair per SIMD lane.

@@ -3,6 +3,7 @@
 #include "model/sbml/import.hpp"
 
 #include <cmath>
+#include <mutex>
 #include <set>
 #include <utility>
 
@@ -319,6 +320,9 @@ class Importer {
 }  // namespace
 
 Source import_sbml(const Source& source) {
+  // libSBML fills registries of its own as it reads, and has no lock for them.
+  static std::mutex one_reader;
+  const std::lock_guard lock(one_reader);
   const auto document = read_sbml(source);
   return Importer(*document->getModel(), source.name).run();
 }

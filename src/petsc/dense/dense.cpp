@@ -5,6 +5,7 @@
 
 #include "linear/block_matrix.hpp"
 #include "petsc/dense/dense_matrix.hpp"
+#include "petsc/lapack.hpp"
 #include "petsc/runtime.hpp"
 
 namespace stiffbench {
@@ -125,14 +126,14 @@ class DensePhi final : public PhiFunctions {
   /// phi_k = (E - I - A - ... - A^(k-1)/(k-1)!) W^k with W = pinv(A), cancellation and all.
   static void divide_literally(const Matrix& a, std::span<DenseMatrix> phi) {
     const Matrix identity = Matrix::identity(a.rows());
-    const Matrix w = pseudo_inverse(a);
+    const Matrix w = pseudo_inverse(lapack::singular_system(a));
     Matrix numerator = phi[0].entries() + identity;
     Matrix power = identity;
     for (std::size_t k = 1; k < phi.size(); ++k) {
       numerator = numerator + -inverse_factorial(k - 1) * power;
-      power = power * a;
+      power = lapack::product(power, a);
       Matrix quotient = numerator;
-      for (std::size_t j = 0; j < k; ++j) quotient = quotient * w;
+      for (std::size_t j = 0; j < k; ++j) quotient = lapack::product(quotient, w);
       phi[k].assign(quotient);
     }
   }

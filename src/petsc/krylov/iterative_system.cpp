@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "linear/block_matrix.hpp"
+#include "petsc/lapack.hpp"
 #include "support/polling.hpp"
 
 namespace stiffbench {
@@ -96,12 +97,12 @@ void IterativeSystem::precondition(In b, Out x) {
   if (shift_.imag() == 0) return inverse_->apply(b, x);
   const std::size_t n = model_.size();
   const double sign = shift_.imag() > 0 ? 1 : -1;
-  const double share = std::abs(shift_.imag()) / (shift_.real() + std::abs(shift_.imag()));
+  const double fraction = std::abs(shift_.imag()) / (shift_.real() + std::abs(shift_.imag()));
   const Out side = Out(work_).first(n);
   for (std::size_t i = 0; i < n; ++i) side[i] = b[i] + sign * b[n + i];
   inverse_->apply(side, x.first(n));
-  // B is that share of A + B - I, so its product with the first solution is known.
-  for (std::size_t i = 0; i < n; ++i) side[i] = b[n + i] - sign * share * (side[i] - x[i]);
+  // B is that fraction of A + B - I, so its product with the first solution is known.
+  for (std::size_t i = 0; i < n; ++i) side[i] = b[n + i] - sign * fraction * (side[i] - x[i]);
   inverse_->apply(side, x.last(n));
   for (std::size_t i = 0; i < n; ++i) x[i] -= sign * x[n + i];
 }
@@ -140,7 +141,7 @@ double IterativeSystem::improve(std::vector<double> sizes, double wanted, Out x)
   // The residual that is left is preconditioned, so adding it to the solution is one more step at no cost.
   std::vector<double> solution = left;
   if (const std::size_t m = arnoldi_.steps(); m > 0) {
-    const std::optional<Matrix> back = inverse(arnoldi_.projection(m));
+    const std::optional<Matrix> back = lapack::inverse(arnoldi_.projection(m));
     if (!back) return infinity;
     for (std::size_t j = 0; j < m; ++j) {
       for (std::size_t i = 0; i < m; ++i) solution[i] += (*back)(i, j) * ((j == 0 ? 1 : 0) - left[j]);

@@ -7,6 +7,7 @@
 #include "petsc/krylov/mfn_action.hpp"
 #include "petsc/krylov/shift_invert.hpp"
 #include "petsc/krylov/solver_choice.hpp"
+#include "petsc/lapack.hpp"
 #include "petsc/runtime.hpp"
 
 namespace stiffbench {
@@ -178,7 +179,7 @@ class KrylovPhi final : public PhiFunctions {
       if (!arnoldi.step([&](In x, Out out) { z_.multiply(x, out); })) return infinity;
     }
     const std::size_t m = arnoldi.steps();
-    const auto ritz = eigensystem(sign * arnoldi.projection(m));
+    const auto ritz = lapack::eigensystem(sign * arnoldi.projection(m));
     if (!ritz) return infinity;
     double rightmost = 0;
     for (std::size_t i = 0; i < m; ++i) {

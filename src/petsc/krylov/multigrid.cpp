@@ -82,14 +82,14 @@ std::vector<Between> line_interpolation(std::size_t fine, std::size_t coarse) {
 }
 
 /// The unknowns of a level that this rank holds.
-struct Share {
+struct Stretch {
   std::size_t first;
   std::size_t count;
 };
 
 /// Multilinear, and for each field on its own.
-MatHandle make_interpolation(const Model& model, const std::vector<std::size_t>& fine, Share rows,
-                             const std::vector<std::size_t>& coarse, Share columns) {
+MatHandle make_interpolation(const Model& model, const std::vector<std::size_t>& fine, Stretch rows,
+                             const std::vector<std::size_t>& coarse, Stretch columns) {
   const std::size_t fields = model.variables.size();
   std::vector<std::vector<Between>> lines;
   for (std::size_t d = 0; d < fine.size(); ++d) lines.push_back(line_interpolation(fine[d], coarse[d]));
@@ -103,15 +103,15 @@ MatHandle make_interpolation(const Model& model, const std::vector<std::size_t>&
          rest /= fine[d], stride *= coarse[d++]) {
       const auto [first, weight] = lines[d][rest % fine[d]];
       for (std::size_t k = 0, count = corners.size(); k < count; ++k) {
-        const auto [place, share] = corners[k];
-        corners[k] = {place + first * stride, share * (1 - weight)};
-        if (weight > 0) corners.emplace_back(place + (first + 1) * stride, share * weight);
+        const auto [place, fraction] = corners[k];
+        corners[k] = {place + first * stride, fraction * (1 - weight)};
+        if (weight > 0) corners.emplace_back(place + (first + 1) * stride, fraction * weight);
       }
     }
     for (std::size_t field = 0; field < fields; ++field) {
-      for (const auto& [place, share] : corners) {
+      for (const auto& [place, fraction] : corners) {
         column.push_back(petsc_int(place * fields + field));
-        value.push_back(share);
+        value.push_back(fraction);
       }
       row_start.push_back(petsc_int(column.size()));
     }
@@ -188,13 +188,13 @@ void Multigrid::configure() {
   CHECK_PETSC(PCMGSetLevels(cycle_, petsc_int(levels()), nullptr));
   const std::size_t fields = model_.variables.size();
   KSP smoother = nullptr;  // owned by the cycle
-  Share rows{model_.part().first(), model_.size()};
+  Stretch rows{model_.part().first(), model_.size()};
   for (std::size_t k = 0; k + 1 < levels(); ++k) {
     const PetscInt level = petsc_int(levels() - 1 - k);
     const auto first_of = [&](std::size_t rank) {
       return count_cells(grids_[k + 1]) * rank / group.size() * fields;
     };
-    const Share columns{first_of(group.rank()), first_of(group.rank() + 1) - first_of(group.rank())};
+    const Stretch columns{first_of(group.rank()), first_of(group.rank() + 1) - first_of(group.rank())};
     const MatHandle interpolation = make_interpolation(model_, grids_[k], rows, grids_[k + 1], columns);
     // Products with a transpose that is not formed would add the ranks' terms in the order of their arrival.
     MatHandle restriction;

@@ -52,7 +52,7 @@ SolverChoice::SolverChoice(const Model& model, const BackendOptions& options)
       for_reference_(options.role == SolverRole::reference),
       front_(cross_section(model)),
       lu_cost_(std::pow(static_cast<double>(front_), 3) / static_cast<double>(model.pattern.whole_size())),
-      may_iterate_(options.role != SolverRole::delicate_reference &&
+      may_iterate_(options.role != SolverRole::direct_reference &&
                    model.pattern.whole_size() > largest_always_factored && lu_cost_ >= cheap_lu &&
                    is_sparse(model) && !options_name_a_solver(options_prefix_)) {}
 

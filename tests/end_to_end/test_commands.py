@@ -25,9 +25,9 @@ def test_solve_writes_a_row_per_step_or_per_sample(tmp_path):
 
 def test_solve_takes_fixed_steps_and_ends_them_on_the_times(tmp_path):
     solve = ["solve", "--model", scalar_model(tmp_path / "m.toml", "-y"), "--scheme", "backward-euler", "--steps", 4]
-    assert table(run(*solve).stdout)["y"] == pytest.approx(1.25 ** -np.arange(5.0), rel=1e-15)
+    assert table(run(*solve).stdout)["y"] == pytest.approx(1.25 ** -np.arange(5.0), rel=1e-15, abs=0)
     rows = table(run(*solve, "--times", "0.6,0.25").stdout)
-    assert rows["t"] == [0.25, 0.6] and rows["y"] == pytest.approx([0.8, 0.64 / 1.1], rel=1e-15)
+    assert rows["t"] == [0.25, 0.6] and rows["y"] == pytest.approx([0.8, 0.64 / 1.1], rel=1e-15, abs=0)
     assert "no tolerance" in run(*solve, "--rtol", 1e-3, status=2).stderr
     assert "outside the span" in run(*solve, "--times", 2, status=2).stderr
 
@@ -51,7 +51,7 @@ def test_a_sweep_obeys_atol_steps_and_its_time_limit(tmp_path):
     assert dataset(path, "atol")[0] == 1e-3 and dataset(path, "fixed_steps").tolist() == [0, 20, 40]
     assert 1e-4 < dataset(path, "scaled_error")[0, 0] < 1e-1
     exact = [(1 + 1 / n) ** -n - np.exp(-1) for n in (20, 40)]
-    assert dataset(path, "scaled_error")[0, 1:] == pytest.approx(exact, rel=1e-10)
+    assert dataset(path, "scaled_error")[0, 1:] == pytest.approx(exact, rel=1e-10, abs=0)
     run(*"sweep --model robertson --schemes rk4 --tolerances 1e-4 --max-steps 1e12 --max-seconds 0.05".split())
     assert dataset("results/robertson_sweep.h5", "status")[0, 0] == 4
     assert dataset("results/robertson_sweep.h5", "seconds")[0, 0] >= 0.05

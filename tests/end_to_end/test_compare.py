@@ -30,7 +30,7 @@ def test_every_printed_command_reaches_the_accuracy_in_every_state(accuracy):
     peaks = np.abs(truth.y).max(axis=1, keepdims=True)
     for row in rows[:6]:
         t, *y = table(run(*shlex.split(row["command"])).stdout).values()
-        assert t == pytest.approx(np.geomspace(1e-5, 1e7, 21)[1:], rel=1e-12)
+        assert t == pytest.approx(np.geomspace(1e-5, 1e7, 21)[1:], rel=1e-12, abs=0)
         error = (np.abs(y - truth.sol(t)) / peaks).max()
         assert error <= accuracy and error == pytest.approx(float(row["error"]), rel=0.01, abs=2e-11)
 
@@ -54,7 +54,7 @@ def test_the_command_carries_overrides_times_and_awkward_paths(tmp_path):
     (row,) = ranking(model, "--schemes", "etd4rk", *options)
     solution = table(run(*shlex.split(row["command"])).stdout)
     error = np.abs(solution["y"] - 1 / (1 + 3 * np.array([0.3, 2]))).max()
-    assert row["stepping"] == "fixed" and error == pytest.approx(float(row["error"]), rel=1e-6) and error <= 1e-6
+    assert row["stepping"] == "fixed" and error == pytest.approx(float(row["error"]), rel=1e-6, abs=0) and error <= 1e-6
 
 
 def test_a_small_state_counts_unless_its_scale_leaves_it_out(tmp_path):

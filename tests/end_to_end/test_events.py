@@ -248,9 +248,11 @@ def test_pairs_of_a_fixed_grid():
     assert "1 have an event inside" in run("run", "--model", model, "--schemes", "etd1", "--out", "out").stdout
     path = only_file("out")
     assert list(dataset(path, "status")[0]) == [0] * 6 + [HAS_EVENT] + [0] * 3
-    assert dataset(path, "y_ref")[2, 0] == pytest.approx(exp(-0.3), rel=1e-14)
-    assert dataset(path, "y0")[3, 0] == pytest.approx(exp(-0.3) + 1, rel=1e-14)
-    assert dataset(path, "y_ref")[9, 0] == pytest.approx(exp(-1) + exp(-0.7) + exp(-0.35) + 1 - exp(-0.15), rel=1e-14)
+    assert dataset(path, "y_ref")[2, 0] == pytest.approx(exp(-0.3), rel=1e-14, abs=0)
+    assert dataset(path, "y0")[3, 0] == pytest.approx(exp(-0.3) + 1, rel=1e-14, abs=0)
+    assert dataset(path, "y_ref")[9, 0] == pytest.approx(
+        exp(-1) + exp(-0.7) + exp(-0.35) + 1 - exp(-0.15), rel=1e-14, abs=0
+    )
     # The scheme is exact on each branch, and so errs only where it steps across the switch.
     assert list(np.flatnonzero(dataset(path, "error")[0] > 1e-14)) == [6, 8]
 

@@ -72,7 +72,7 @@ def test_the_bias_of_a_decay_is_known_and_open_parameters_have_none():
     run("run", "--model", model, "--schemes", "backward-euler", "--gradient", "parameters")
     path, z = only_file("results"), 0.02
     bias = dataset(path, "bias")[0]
-    assert bias[0] == pytest.approx((1 / (1 + z) - np.exp(-z)) * (1 + z) ** 2 / z, rel=1e-10)
+    assert bias[0] == pytest.approx((1 / (1 + z) - np.exp(-z)) * (1 + z) ** 2 / z, rel=1e-10, abs=0)
     assert np.isnan(bias[1:]).all()
     assert np.isinf(dataset(path, "gradient_scale")[3:]).all() and not dataset(path, "gradient_error")[..., 3:].any()
 
@@ -96,9 +96,9 @@ def test_a_pair_across_a_kink_is_judged():
     done = run("run", "--model", model, "--points", 2, "--schemes", "rk4,radau5", "--gradient", "k,y,idle")
     assert "not judged" not in done.stdout and "Without effect on any pair that is judged: idle" in done.stdout
     path = only_file("results")
-    assert dataset(path, "gradient_ref").ravel() == pytest.approx(np.exp(-0.5) * np.r_[-1.5, 1, 0], rel=1e-14)
+    assert dataset(path, "gradient_ref").ravel() == pytest.approx(np.exp(-0.5) * np.r_[-1.5, 1, 0], rel=1e-14, abs=0)
     # RK4's stages are 2, 1.25, 1.25 and 2 - k, so its step is 2 - 5k/6 - k(2 - k)/6.
-    assert dataset(path, "gradient")[0, 0, 0] == pytest.approx(1.5 * (-7 / 6 + 1.5 / 3), rel=1e-14)
+    assert dataset(path, "gradient")[0, 0, 0] == pytest.approx(1.5 * (-7 / 6 + 1.5 / 3), rel=1e-14, abs=0)
     assert not dataset(path, "gradient_status").any()
 
 
@@ -122,7 +122,9 @@ def test_a_local_parameter_of_sbml():
     options = "--span 0,3 --points 2 --schemes etd1 --set loss_k=0.25 --gradient loss_k,S".split()
     run("run", "--model", write(Path("decay.xml"), document), *options)
     for name in ("gradient_ref", "gradient"):
-        assert dataset(only_file("results"), name).ravel() == pytest.approx(np.exp(-0.75) * np.r_[-1.5, 1], rel=1e-15)
+        assert dataset(only_file("results"), name).ravel() == pytest.approx(
+            np.exp(-0.75) * np.r_[-1.5, 1], rel=1e-15, abs=0
+        )
 
 
 def test_a_cell_of_a_field_on_krylov_and_on_simd():

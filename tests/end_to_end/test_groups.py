@@ -173,7 +173,7 @@ def test_the_command_that_compare_prints_repeats_its_run():
     (end,) = states(run(*shlex.split(command), ranks=2))
     assert np.abs(end - dataset(file, "solution")[0]).max() == dataset(file, "error").item() > 0
     exact = np.exp(-0.1 * (16 * np.sin(np.pi / 16)) ** 2) * np.sin(np.pi * (np.arange(8) + 0.5) / 8)
-    assert dataset(file, "solution")[0] == pytest.approx(exact, rel=1e-11)
+    assert dataset(file, "solution")[0] == pytest.approx(exact, rel=1e-11, abs=0)
 
 
 def test_a_time_limit_stops_all_ranks_of_a_sweep():

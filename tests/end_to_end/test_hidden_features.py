@@ -39,7 +39,7 @@ def test_the_reference_sees_a_pulse_that_starts_on_a_switch(tmp_path, grid):
     run("run", *study, "--out", "pairs")
     run("sweep", *study, "--tolerances", 1e-6, "--out", "span")
     for folder in ("pairs", "span"):
-        assert dataset(only_file(folder), "y_ref").ravel()[-1] == pytest.approx(0.01, rel=1e-10)
+        assert dataset(only_file(folder), "y_ref").ravel()[-1] == pytest.approx(0.01, rel=1e-10, abs=0)
 
 
 @pytest.mark.parametrize(

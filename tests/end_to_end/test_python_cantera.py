@@ -117,7 +117,7 @@ def test_each_form_of_rate_agrees_with_cantera(reactor, temperature, pressure):
     gas.set_multiplier(0.5, 0)
     gas.TPY = temperature, pressure, np.arange(1, gas.n_species + 1)
     found = derivatives(Model.from_cantera(gas, (0, 1), reactor), [gas.T, *gas.Y])
-    assert found == pytest.approx(rates(gas, reactor)[0], rel=1e-10)
+    assert found == pytest.approx(rates(gas, reactor)[0], rel=1e-10, abs=0)
 
 
 def test_what_is_not_covered_is_named():

@@ -52,8 +52,9 @@ def test_the_example_agrees_with_myokit():
     expected = beat(cell, protocol, times)
     assert solution.states[0] == "membrane_V" and solution.y[0].max() > 0
     assert (np.abs(solution.y - expected).max(axis=1) < 1e-6 * np.abs(expected).max(axis=1)).all()
-    for y in solution.y.T:
-        assert derivatives(model, y) == pytest.approx(cell.evaluate_derivatives(y), rel=1e-10)
+    # Off the solution, on which a fast gate is so near its equilibrium that its derivative cancels to few digits.
+    for y in 0.9 * solution.y.T:
+        assert derivatives(model, y) == pytest.approx(cell.evaluate_derivatives(y), rel=1e-10, abs=0)
 
 
 def test_a_cellml_file_with_its_own_stimulus_beats_as_the_original():
@@ -98,7 +99,9 @@ def test_each_operator_agrees_with_myokit():
     rate = "piecewise(q < 0, 1, q >= 2 and not (q == 4), -q // 2 + -q % 0.7, 5) + log(q, 3) + ceil(q / 7) + dot(r)^2"
     text = CHARGE.replace("gain * pace", f"{rate}\ndot(r) = if(r > 1 or q != 1, atan(r), 0)")
     cell = myokit.parse_model(text.replace("[c]", "c.r = 0.5\n[c]"))
-    assert derivatives(Model.from_myokit(cell, (0, 1)), [3, 0.5]) == pytest.approx(cell.evaluate_derivatives(), 1e-13)
+    assert derivatives(Model.from_myokit(cell, (0, 1)), [3, 0.5]) == pytest.approx(
+        cell.evaluate_derivatives(), rel=1e-13, abs=0
+    )
 
 
 def test_what_is_not_covered_is_named():

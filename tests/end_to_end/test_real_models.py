@@ -198,7 +198,7 @@ def test_units_change_no_step():
 
     small, large = solve(2.0**-80), solve(2.0**40)
     assert steps_of(small) == steps_of(large)
-    assert end_of(small)["x"] * 2.0**120 == pytest.approx(end_of(large)["x"], rel=1e-12)
+    assert end_of(small)["x"] * 2.0**120 == pytest.approx(end_of(large)["x"], rel=1e-12, abs=0)
 
 
 def test_a_given_atol_is_obeyed_and_doubted():

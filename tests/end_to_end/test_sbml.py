@@ -39,7 +39,10 @@ def test_amounts_concentrations_and_what_scales_them():
     got = solve(text, "A,[A],B,r,n")
     decay = np.exp(-T / 2)
     assert np.allclose(
-        [got["A"], got["[A]"], got["B"], got["r"]], [6 * decay, 3 * decay, 240 * (1 - decay), 3 * decay], rtol=1e-9
+        [got["A"], got["[A]"], got["B"], got["r"]],
+        [6 * decay, 3 * decay, 240 * (1 - decay), 3 * decay],
+        rtol=1e-9,
+        atol=0,
     )
     shown = write(Path("shown.toml"), run("show", "model.xml", "--span", "0,2").stdout)
     assert (
@@ -158,7 +161,7 @@ def test_small_amounts_are_resolved(kind):
 def test_xml_is_read_as_xml():
     root = """xmlns:x="urn:x" x:note=' a:required="true" /> '"""
     text = "<!-- <!DOCTYPE html> <svg> -->" + document(root=root, **DECAY).replace('id="k"', 'id="k" name="a/>b"')
-    assert np.allclose(solve(text, "A")["A"], 6 * np.exp(-T / 2), rtol=1e-9)
+    assert np.allclose(solve(text, "A")["A"], 6 * np.exp(-T / 2), rtol=1e-9, atol=0)
 
 
 def test_long_formulas():
@@ -202,7 +205,7 @@ def test_submodels_are_flattened():
         Parameters=element("parameter", id="two", value=2, constant=True),
     )
     got = solve(text, "a__x,b__c__x")
-    assert np.allclose([got["a__x"], got["b__c__x"]], [np.exp(-T), np.exp(-T / 2)], rtol=1e-9)
+    assert np.allclose([got["a__x"], got["b__c__x"]], [np.exp(-T), np.exp(-T / 2)], rtol=1e-9, atol=0)
 
 
 def test_layout_is_ignored_and_a_span_is_asked_for():

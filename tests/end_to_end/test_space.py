@@ -130,7 +130,7 @@ def test_layers_on_a_ring_keep_their_total(solve):
 
     end = solve(model("u' = diffuse(if(x1 < 0.25, 1, 0.1)*(1 + u^2), u)", "x1", [12], "periodic", 0.05))
     assert end == pytest.approx(rk4(rate, x, 0.05, 2000), rel=1e-7)
-    assert end.sum() == pytest.approx(6, rel=1e-13)
+    assert end.sum() == pytest.approx(6, rel=1e-13, abs=0)
 
 
 def test_uptake_that_saturates_finds_the_positive_root(solve):

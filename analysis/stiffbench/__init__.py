@@ -1,9 +1,16 @@
-"""Bring a model to stiffbench, run its commands, and read its result files."""
+"""Bring a model to stiffbench, run its commands, and read its result files.
 
-from ._commands import Solution, compare, run, solve, sweep
-from ._model import Model
-from ._reader import Comparison, Result, ResultError, Sweep, open_file, open_folder
-from ._table import Table
+Each folder uses only those before it: _models, _results, _running, _findings, _figures, _report. Importing the package
+loads the first three, and no library but NumPy.
+"""
+
+import sys as _sys
+
+from . import _common
+from ._models.model import Model
+from ._results import Comparison, Result, ResultError, Sweep, open_file, open_folder
+from ._results.table import Table
+from ._running.commands import Solution, compare, run, solve, sweep
 
 __all__ = [
     "Comparison",
@@ -20,3 +27,21 @@ __all__ = [
     "solve",
     "sweep",
 ]
+
+
+def _view(thing: object) -> str:
+    from ._report.notebook import view  # Matplotlib is slow to import
+
+    return view(thing)
+
+
+_common.ShownInNotebook._view = _view
+
+# A pickle names the module of its class, and those of version 1.1 name these.
+_MOVED = {
+    "_commands": "_running.commands",
+    "_model": "_models.model",
+    "_reader": "_results",
+    "_table": "_results.table",
+}
+_sys.modules.update({f"{__name__}.{old}": _sys.modules[f"{__name__}.{new}"] for old, new in _MOVED.items()})

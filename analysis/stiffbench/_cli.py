@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 
-from ._reader import AnyFile, ResultError, open_file, open_folder
+from ._results import AnyFile, ResultError, open_file, open_folder
 
 
 def _collect(paths: Sequence[Path]) -> tuple[list[AnyFile], list[str]]:
@@ -41,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(f"stiffbench-report: left out: {reason}", file=sys.stderr)
         if not files:
             raise ResultError(f"there is no finished result file in {', '.join(map(str, options.paths))}")
-        from ._report import write_report  # Matplotlib is slow to import
+        from ._report.report import write_report  # Matplotlib is slow to import
 
         first = options.paths[0]
         folder = first if first.is_dir() else first.parent

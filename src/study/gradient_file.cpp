@@ -24,7 +24,7 @@ namespace {
 /// in a reference in double-doubles, and in one in doubles.
 constexpr double precise_noise = epsilon;
 constexpr double double_noise = 1e-13;
-/// With a gradient this wrong, the bias comes out small and means nothing. The report has the same limit.
+/// With a gradient this wrong, the bias comes out small and means nothing.
 constexpr double unfit_error = 10;
 
 UnitResult::Values no_values(Contents::Type type) {
@@ -63,10 +63,7 @@ class GradientFile final : public FileTasks {
 
   void start(const Message& reference) override {
     steps_->start(reference);
-    Contents contents;
-    steps_->describe(contents);
-    state_scales_ = std::get<std::vector<double>>(
-        std::ranges::find(contents.datasets, "scale", &Contents::Dataset::name)->values);
+    state_scales_ = dataset_of_steps<double>("scale");
   }
 
   [[nodiscard]] Region region(std::size_t unit) const override {
@@ -117,9 +114,7 @@ class GradientFile final : public FileTasks {
   void describe(Contents& contents) const override {
     steps_->describe(contents);
     contents.add_axis("by", direction_names());
-    std::vector<double> biases;
-    for (std::size_t scheme = 0; scheme < errors_.size(); ++scheme)
-      std::ranges::copy(bias(scheme), std::back_inserter(biases));
+    const std::vector<double> biases = find_biases();
     const std::vector<double> by_variable = gradient_scale();
     std::vector<double> by_state;
     for (std::size_t j = 0; j < directions_.size(); ++j) {
@@ -127,6 +122,7 @@ class GradientFile final : public FileTasks {
         by_state.push_back(by_variable[j * variables_ + i % variables_]);
     }
     contents.datasets.push_back({"bias", {"scheme", "by"}, biases});
+    contents.datasets.push_back({"unfit", {"scheme"}, find_unfit(biases)});
     contents.datasets.push_back({"gradient_scale", {"by", "state"}, by_state});
     contents.datasets.push_back(
         {"gradient_seconds", {"scheme"}, std::vector(seconds_.begin(), seconds_.end() - 1)});
@@ -156,11 +152,13 @@ class GradientFile final : public FileTasks {
       text += fmt::format("\nWithout effect on any pair that is judged: {}", join_names(idle));
     std::vector<TableRow> rows{
         {"scheme", "median error", "largest error", "failures", "largest bias", "of", "time/step"}};
+    const std::vector<double> all_biases = find_biases();
+    const std::vector<std::int64_t> verdicts = find_unfit(all_biases);
     for (std::size_t i = 0; i < errors_.size(); ++i) {
-      const std::vector<double> biases = bias(i);
+      const In biases = block(all_biases, i, names.size());
       const auto worst =
           std::ranges::max_element(biases, {}, [](double x) { return std::isnan(x) ? -1 : std::abs(x); });
-      const bool unfit = errors_[i].failures() > 0 || errors_[i].largest() > unfit_error;
+      const bool unfit = verdicts[i] != 0;
       rows.push_back(
           {subject_.schemes[i].name, format_error(errors_[i].median()), format_error(errors_[i].largest()),
            std::to_string(errors_[i].failures()), unfit ? "unfit" : format_error(std::abs(*worst)),
@@ -171,6 +169,14 @@ class GradientFile final : public FileTasks {
   }
 
  private:
+  template <class Value>
+  [[nodiscard]] std::vector<Value> dataset_of_steps(const std::string& name) const {
+    Contents contents;
+    steps_->describe(contents);
+    return std::get<std::vector<Value>>(
+        std::ranges::find(contents.datasets, name, &Contents::Dataset::name)->values);
+  }
+
   [[nodiscard]] Strings direction_names() const {
     Strings names;
     for (const Direction& direction : directions_) names.push_back(direction.name);
@@ -207,19 +213,41 @@ class GradientFile final : public FileTasks {
     return effective;
   }
 
-  /// By direction.
-  [[nodiscard]] std::vector<double> bias(std::size_t scheme) const {
+  /// By scheme and direction.
+  [[nodiscard]] std::vector<double> find_biases() const {
     const std::vector<bool> effective = have_effect();
     std::vector<bool> matters;
     for (std::size_t j = 0; j < directions_.size(); ++j) {
       if (directions_[j].is_parameter) matters.push_back(effective[j]);
     }
-    const std::vector<double> fitted = fits_[scheme].solve(fits_.back(), matters);
-    auto next = fitted.begin();
     std::vector<double> all;
-    for (const Direction& direction : directions_)
-      all.push_back(direction.is_parameter ? *next++ : not_a_number);
+    for (std::size_t scheme = 0; scheme < errors_.size(); ++scheme) {
+      const std::vector<double> fitted = fits_[scheme].solve(fits_.back(), matters);
+      auto next = fitted.begin();
+      for (const Direction& direction : directions_)
+        all.push_back(direction.is_parameter ? *next++ : not_a_number);
+    }
     return all;
+  }
+
+  /// By scheme: 1 if its bias cannot be trusted. Its steps are unstable, or their derivatives fail or are far
+  /// off, or they do not determine a parameter that another scheme's do.
+  [[nodiscard]] std::vector<std::int64_t> find_unfit(In biases) const {
+    const std::size_t count = directions_.size();
+    std::vector<bool> determined(count);
+    for (std::size_t at = 0; at < biases.size(); ++at) {
+      if (!std::isnan(biases[at])) determined[at % count] = true;
+    }
+    const auto unstable_pairs = dataset_of_steps<std::int64_t>("unstable_pairs");
+    std::vector<std::int64_t> unfit(errors_.size());
+    for (std::size_t i = 0; i < unfit.size(); ++i) {
+      if (unstable_pairs[i] > 0 || errors_[i].failures() > 0 || errors_[i].largest() > unfit_error)
+        unfit[i] = 1;
+      for (std::size_t j = 0; j < count; ++j) {
+        if (determined[j] && !std::isfinite(biases[i * count + j])) unfit[i] = 1;
+      }
+    }
+    return unfit;
   }
 
   Subject subject_;

@@ -50,6 +50,7 @@ struct Settings {
   bool dry_run = false;
   bool quiet = false;
   bool csv = false;
+  bool print_paths = false;
   std::string command;
 
   [[nodiscard]] JacobianChoice jacobian() const { return jacobians.front(); }
@@ -57,7 +58,7 @@ struct Settings {
 };
 MESSAGE_FIELDS(Settings, models, schemes, overrides, backend, ranks_per_pair, jacobians, petsc_options,
                levels, points, default_points, store, gradient, holds_l, rtols, atol, steps, times, max_steps,
-               max_seconds, accuracy, steppings, out, force, dry_run, quiet, csv, command)
+               max_seconds, accuracy, steppings, out, force, dry_run, quiet, csv, print_paths, command)
 
 /// The commands that take options from the table, as bits.
 enum OptionScope : unsigned { for_run = 1, for_sweep = 2, for_compare = 4, for_solve = 8, for_check = 16 };

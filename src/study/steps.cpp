@@ -34,10 +34,11 @@ MESSAGE_FIELDS(ChunkTask, first_pair, range, scales)
 /// All that rank 0 learns of a chunk's values.
 struct ChunkDigest {
   std::vector<ErrorBins> errors, scaled_errors;  // by scheme
+  std::vector<std::uint64_t> unstable_pairs;     // by scheme
   std::uint64_t without_reference = 0;
   std::uint64_t with_event = 0;
 };
-MESSAGE_FIELDS(ChunkDigest, errors, scaled_errors, without_reference, with_event)
+MESSAGE_FIELDS(ChunkDigest, errors, scaled_errors, unstable_pairs, without_reference, with_event)
 
 namespace {
 
@@ -47,6 +48,8 @@ constexpr std::size_t longest_run = 32;
 /// A chunk of fewer runs leaves lanes idle, so chunks are cut only while the workers have less than this.
 constexpr std::size_t chunks_per_worker = 3;
 constexpr std::size_t snapshot_count = 5;
+/// A step that is wrong by more than its state's scale has no digit right.
+constexpr double unstable_error = 1;
 
 /// ChunkRunner fills these by name.
 std::vector<Contents::Reserved> step_datasets(bool store_states) {
@@ -88,6 +91,12 @@ Message digest_chunk(const UnitResult& result) {
   };
   digest.errors = bins_of("error");
   digest.scaled_errors = bins_of("scaled_error");
+  digest.unstable_pairs.resize(digest.errors.size());
+  const In scaled = result.get<double>("scaled_error");
+  for (std::size_t at = 0; at < scaled.size(); ++at) {
+    if (ref_error[at % ref_error.size()] != infinity && !(scaled[at] <= unstable_error))
+      ++digest.unstable_pairs[at / ref_error.size()];
+  }
   return pack(digest);
 }
 
@@ -137,6 +146,7 @@ class StepFile final : public FileTasks {
     reference_ = unpack<StepReference>(reference);
     errors_.resize(subject_.schemes.size());
     scaled_errors_.resize(errors_.size());
+    unstable_pairs_.resize(errors_.size());
   }
 
   [[nodiscard]] std::uint64_t weight(std::size_t chunk) const override {
@@ -166,6 +176,7 @@ class StepFile final : public FileTasks {
     for (std::size_t scheme = 0; scheme < errors_.size(); ++scheme) {
       errors_[scheme].add(digest.errors[scheme]);
       scaled_errors_[scheme].add(digest.scaled_errors[scheme]);
+      unstable_pairs_[scheme] += static_cast<std::int64_t>(digest.unstable_pairs[scheme]);
     }
   }
 
@@ -177,6 +188,7 @@ class StepFile final : public FileTasks {
       costs.push_back(effort.costs);
     }
     contents.datasets.push_back({"seconds", {"scheme"}, seconds});
+    contents.datasets.push_back({"unstable_pairs", {"scheme"}, unstable_pairs_});
     add_costs(contents, {"scheme"}, costs);
     add_scales(contents, reference_.scales);
     if (subject_.model.space) add_snapshots(contents);
@@ -248,6 +260,7 @@ class StepFile final : public FileTasks {
   std::vector<Effort> effort_;  // by scheme, and last the reference's
   std::vector<ErrorTally> errors_;
   std::vector<ErrorTally> scaled_errors_;
+  std::vector<std::int64_t> unstable_pairs_;
   std::uint64_t without_reference_ = 0;
   std::uint64_t with_event_ = 0;
 };

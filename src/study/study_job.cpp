@@ -329,6 +329,11 @@ std::vector<std::filesystem::path> StudyJob::conclude() {
   kind_.print(settings_, summaries);
   if (settings_.dry_run)
     fmt::print("{} file(s), about {}; nothing was written\n", paths.size(), format_bytes(bytes));
+  if (settings_.print_paths) {
+    // No path holds a zero byte. The last one sets them off from what PETSc may print as it ends.
+    for (const std::filesystem::path& path : paths) fmt::print("{}{}", '\0', path.string());
+    fmt::print("{}", '\0');
+  }
   std::fflush(stdout);
   return paths;
 }

@@ -10,7 +10,7 @@ import pytest
 import stiffbench
 from harness import BUILD, PROGRAM, ROOT, messages, run, write
 from scipy.linalg import expm
-from stiffbench._paper import median_along_time
+from stiffbench._findings.paper import median_along_time
 
 GRIDS = "vanderpol_n1555 vanderpol_n24849 hires_n56 hires_n857 hires_n54785 robertson_n1314 robertson_n21009".split()
 # Medians along the time axis, from an independent prototype in NumPy. ETD4RK's missing ones have tests of their own.
@@ -179,7 +179,7 @@ def test_literal_etd4rk_agrees_with_numpy_along_robertsons_time_axis(study):
     pairs = np.searchsorted(t, np.geomspace(t[0], t[-1], 1001), side="right") - 1
     errors = [np.abs(printed_steps(robertson, y0[i], h[i])["etd4rk-literal"] - y_ref[i]).max() for i in pairs]
     measured = median_error(study[0] / "literal/robertson_n21009.h5", "etd4rk-literal")
-    assert measured == pytest.approx(np.median(errors), rel=0.1)
+    assert measured == pytest.approx(np.median(errors), rel=0.1, abs=0)
 
 
 @pytest.mark.parametrize(("axis", "median"), [("linear", 3), ("log", 1)])

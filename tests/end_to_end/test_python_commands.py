@@ -72,6 +72,14 @@ def test_a_changed_study_gets_a_new_folder_and_the_same_one_is_kept():
     assert [(result.points, result.path.parent.name) for result in results] == [(3, "my folder"), (9, "my folder")]
 
 
+def test_the_files_are_found_whatever_their_names_and_whatever_else_is_printed(monkeypatch, capsys):
+    monkeypatch.setenv("PETSC_OPTIONS", "-log_view")
+    for _ in ("computed", "skipped"):
+        result = stiffbench.run("hires", schemes="etd1", points=3, out="two\nlines: é", ranks=2)
+        assert result.path == Path("two\nlines: é/hires_n3.h5").absolute()
+    assert "\0" not in capsys.readouterr().out
+
+
 def test_a_sweep_takes_a_file():
     model = stiffbench.Model.from_file(scalar_model(Path("sub/decay.toml"), "-y"))
     result = stiffbench.sweep(model, schemes=["backward-euler"], steps=[20, 40], span=(-1, 0), out=".")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import stiffbench
 from harness import DATA
-from stiffbench import _blocks
+from stiffbench._results import blocks
 
 SAMPLES = DATA / "format-1"
 
@@ -58,15 +58,15 @@ def test_selection_by_name(paper):
 def test_small_blocks_give_the_same_answers(paper, monkeypatch):
     result = stiffbench.open_file(paper / "robertson_n1314.h5")
     whole = list(result.summary())
-    monkeypatch.setattr(_blocks, "BLOCK", 500)
+    monkeypatch.setattr(blocks, "BLOCK", 500)
     assert list(result.summary()) == whole
 
 
 def test_thinning_keeps_spikes(monkeypatch):
-    monkeypatch.setattr(_blocks, "BLOCK", 1000)
+    monkeypatch.setattr(blocks, "BLOCK", 1000)
     series = np.zeros(100_003)
     series[[0, 54_321, 100_002]] = 3, 7, 5
-    places, values = _blocks.peaks(series.__getitem__, len(series), 50)
+    places, values = blocks.peaks(series.__getitem__, len(series), 50)
     assert len(places) == 50 and dict(zip(places[values > 0], values[values > 0], strict=True)) == {
         0: 3,
         54_321: 7,

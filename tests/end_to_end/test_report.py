@@ -5,6 +5,7 @@ from pathlib import Path
 
 import h5py
 import pytest
+import stiffbench
 from harness import DATA, answers, report, rows, run, scalar_model, write
 from playwright.sync_api import sync_playwright
 from stiffbench._figures.style import Styles
@@ -65,6 +66,7 @@ def test_other_numbers_give_another_verdict_and_recommendation(paper):
         file["error"][0] = file["scaled_error"][0] = 1e-13  # if-euler
         file["seconds"][0] = 1e-9
         file["scaled_error"][2, 30] = 50  # etd1
+        file["unstable_pairs"][[0, 2]] = 0, 1
     report(".")
     assert rows("claims.csv")[6]["correct"] == "holds"
     assert answers(".")["Most"].startswith("if-euler:") and answers(".")["Cheapest"].startswith("if-euler:")
@@ -177,6 +179,16 @@ def test_ties_and_failures_of_a_comparison_are_shown():
     with h5py.File("robertson_compare.h5", "r+") as file:
         file["place"][:] = 0
     assert "no scheme reaches" in report("--answers", ".").stdout
+
+
+@pytest.mark.parametrize(("factor", "warned"), [(1.9, False), (2.1, True)])
+def test_the_program_and_the_package_agree_on_a_winner_that_relies_on_the_output_times(factor, warned):
+    study = "compare hires --schemes radau5 --stepping adaptive --accuracy 1e-3".split()
+    run(*study)
+    with h5py.File("results/hires_compare.h5", "r+") as file:
+        file["error_without_stops"][:] = factor * 1e-3
+    assert ("relies on steps that end on the output times" in run(*study).stdout) == warned
+    assert ("Only with these times" in str(stiffbench.open_file("results/hires_compare.h5"))) == warned
 
 
 def test_figures_of_eighty_schemes_show_the_leaders_and_each_family():

@@ -1,5 +1,6 @@
 """What run --gradient says about training: its bias against real fits, and the report's advice."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 import stiffbench
-from harness import model_file, report, rows, run, scalar_model
+from harness import DATA, dataset, model_file, only_file, report, rows, run, scalar_model
 from scipy.linalg import expm
 from scipy.optimize import least_squares
 
@@ -103,6 +104,49 @@ def test_a_right_step_with_a_wrong_gradient_is_unfit():
     assert found["Unfit"] == "rk4" and found["Cheapest with a bias within 0.01"].startswith("radau5:")
 
 
+# Each is unfit for one reason alone.
+UNFIT = {
+    # RK4 multiplies y by 13.7, which b has no part in.
+    "unstable": ("y' = -5*y; z' = b", "y = 1; z = 0", "[parameters]\nb = 1", "b", "rk4"),
+    # The step stays at the equilibrium, but any change of b would leave it.
+    "wrong gradient": ("y' = 100*(b - y)", "y = 1", "[parameters]\nb = 1", "b", "rk4"),
+    # Backward Euler looks at f only at the end, where b does nothing.
+    "undetermined": ("y' = b*(1 - t)", "y = 1", "[parameters]\nb = 1", "b", "backward-euler"),
+}
+
+
+@pytest.mark.parametrize("reason", UNFIT)
+def test_the_table_the_file_and_the_report_agree_on_what_is_unfit(reason):
+    equations, initial, extra, by, scheme = UNFIT[reason]
+    model = model_file(equations, initial, (0, 1), extra)
+    done = run("run", "--model", model, "--points", 2, "--schemes", f"{scheme},radau5", "--gradient", by)
+    path = only_file("results")
+    assert dataset(path, "unstable_pairs").tolist() == [reason == "unstable", 0]
+    assert (dataset(path, "gradient_error")[0].max() > 10) == (reason == "wrong gradient")
+    assert dataset(path, "unfit").tolist() == [1, 0]
+    assert [line.split()[0] for line in done.stdout.splitlines() if "unfit" in line] == [scheme]
+
+    def shown():
+        result = stiffbench.open_file(path)
+        counts = [row["unstable_pairs"] for row in result.summary()]
+        return re.search("Unfit: ([^\n<]*)", result._repr_html_())[1], counts
+
+    stored = shown()
+    assert stored[0] == scheme
+    with h5py.File(path, "r+") as file:
+        file["unfit"][:] = 1
+    assert "radau5" in shown()[0]
+    with h5py.File(path, "r+") as file:
+        del file["unfit"], file["unstable_pairs"]
+    assert shown() == stored
+
+
+def test_a_released_file_without_verdicts_is_reported():
+    shutil.copytree(DATA / "format-2-gradients", "results")
+    assert "unfit" not in stiffbench.open_file(only_file("results")).to_xarray().load()
+    assert findings("results")["Unfit"] == "rk4"
+
+
 def test_no_scheme_is_named_if_no_pair_is_judged():
     model = scalar_model(Path("root.toml"), "-y + sqrt(z)", extra="parameters.z = 0")
     run("run", "--model", model, "--schemes", "radau5", "--points", 5, "--gradient", "z")
@@ -112,7 +156,9 @@ def test_no_scheme_is_named_if_no_pair_is_judged():
 def test_python_asks_for_gradients_and_shows_them_where_no_bias_exists():
     model = scalar_model(Path("decay.toml"), "-k*y", extra="parameters.k = 2")
     result = stiffbench.run(model, schemes=["etd1", "rk4"], points=9, gradient=["y"], gradient_l="held", quiet=True)
-    assert result.read("gradient_ref", by="y", state="y") == pytest.approx(np.exp(-2 * result.read("h")), rel=1e-14)
+    assert result.read("gradient_ref", by="y", state="y") == pytest.approx(
+        np.exp(-2 * result.read("h")), rel=1e-14, abs=0
+    )
     assert "Most accurate gradient: etd1:" in result._repr_html_()
     assert "Cheapest with a gradient error within 0.01" in result._repr_html_()
     with pytest.raises(ValueError, match="gradient needs a value"):

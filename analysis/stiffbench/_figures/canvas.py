@@ -13,12 +13,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
-from .._blocks import Floats
+from .._common import Floats
 from .style import Styles, shorten
 
 WIDTH = 11.0  # inches
 FLOOR_COLOUR = "#dcdcdc"
 SCALED_CEILING = 2  # a scaled error above this power of ten only says that a step blew up
+BELOW_ROUNDING = -17  # the power of ten at which an error of 0 is drawn
+FEW_POINTS = 10  # a curve of fewer gets markers, or it could not be seen where it has data
 
 
 def log(values: ArrayLike) -> Floats:
@@ -36,21 +38,22 @@ class _Decades(MaxNLocator):
         return [k + math.log10(m) for k in range(math.floor(low), math.ceil(high) + 1) for m in (1, 2, 5)]
 
 
-def decades(axis: Axis) -> None:
-    """Labels an axis that holds logarithms."""
+def decades(*axes: Axis) -> None:
+    """Labels axes that hold logarithms."""
 
     def label(x: float, _: int | None) -> str:
         power = math.floor(x + 1e-9)
         return f"{10**x:.2g}" if abs(power) <= 1 else f"{10 ** (x - power):.2g}e{power}"
 
-    axis.set_major_locator(_Decades(6, integer=True))
-    axis.set_major_formatter(FuncFormatter(label))
+    for axis in axes:
+        axis.set_major_locator(_Decades(6, integer=True))
+        axis.set_major_formatter(FuncFormatter(label))
 
 
 def span_of(logarithms: Sequence[ArrayLike], margin: float = 0.3) -> tuple[float, float]:
     values = np.concatenate([np.empty(0), *(np.ravel(part) for part in logarithms)])
     values = values[np.isfinite(values) & (values > -299)]
-    return (values.min() - margin, values.max() + margin) if len(values) else (-17, 0)
+    return (values.min() - margin, values.max() + margin) if len(values) else (BELOW_ROUNDING, 0)
 
 
 def page(
@@ -149,7 +152,7 @@ def error_panels(
         y = np.where(beyond[:-2] & off_scale & beyond[2:], np.nan, np.clip(curve.y, bottom, top))
         return axes.plot(curve.x, y, **look)[0], curve.label or name
 
-    sparse = max(len(curve.x) for curve in curves.values()) < 10
+    sparse = max(len(curve.x) for curve in curves.values()) < FEW_POINTS
     figure, axes = by_family(title, styles, list(curves), draw, markers=markers or sparse, extra=extra)
     panels = axes[: len(axes) - extra]
     limits = min(panel.get_xlim()[0] for panel in panels), max(panel.get_xlim()[1] for panel in panels)

@@ -7,18 +7,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import _blocks, _scores
-from .._blocks import Floats
-from .._reader import Result
-from .._study import Case, Grid
-from .canvas import SCALED_CEILING, Curve, decades, error_panels, log, shaded_table, span_of
+from .._common import Floats
+from .._findings.study import Case, Grid
+from .._results import Result, blocks, measures
+from .canvas import FEW_POINTS, SCALED_CEILING, Curve, decades, error_panels, log, shaded_table, span_of
 from .style import Styles, shorten
 
-BINS = 1600
+BINS = 1600  # more points than a figure has pixels across
+CLEAR_OF_FLOOR = 3  # an error nearer the reference's own than this factor would bend the observed order
 
 # For captions.
 MARKS = "Grey is below what the reference can resolve."
-THINNED = "Each point is the largest error of a run of pairs. × marks steps that failed or left the scale. " + MARKS
+PEAKS = "Each point is the largest error of a run of pairs. × marks steps that failed or left the scale. "
+THINNED = PEAKS + MARKS
 BY_GRID = "× marks a grid on which the scheme is unstable. " + MARKS
 
 
@@ -29,20 +30,20 @@ class TimeAxis:
         self.result = result
         self.logarithmic = result.attrs.get("time_axis") == "log" and result.read("t", pairs=slice(-1, None))[0] > 0
 
-    def at(self, places: _blocks.Indices) -> Floats:
-        t = _blocks.take(_scores.column(self.result, "t"), self.result.pairs, places)
+    def at(self, places: blocks.Indices) -> Floats:
+        t = blocks.take(measures.column(self.result, "t"), self.result.pairs, places)
         return np.where(t > 0, log(t), np.nan) if self.logarithmic else t
 
-    def thinned(self, series: _blocks.Series) -> Curve:
+    def thinned(self, series: blocks.Series) -> Curve:
         """The largest value in each run of pairs; and where there are infinite ones, those too."""
         pairs = self.result.pairs
-        finite, values = _blocks.peaks(lambda part: np.where(np.isinf(x := series(part)), np.nan, x), pairs, BINS)
-        failed, flags = _blocks.peaks(lambda part: np.isinf(series(part)).astype(float), pairs, BINS)
+        finite, values = blocks.peaks(lambda part: np.where(np.isinf(x := series(part)), np.nan, x), pairs, BINS)
+        failed, flags = blocks.peaks(lambda part: np.isinf(series(part)).astype(float), pairs, BINS)
         return Curve(self.at(finite), log(values), self.at(failed[flags > 0]))
 
     def draw(self, axes: Axes, dataset: str, title: str, limits: tuple[float, float]) -> None:
-        curve = self.thinned(_scores.column(self.result, dataset))
-        axes.plot(curve.x, curve.y, color="black", marker="o" if self.result.pairs < 10 else "")
+        curve = self.thinned(measures.column(self.result, dataset))
+        axes.plot(curve.x, curve.y, color="black", marker="o" if self.result.pairs < FEW_POINTS else "")
         axes.set(title=title, ylim=span_of([curve.y]), xlim=limits)
         decades(axes.yaxis)
 
@@ -54,8 +55,8 @@ class TimeAxis:
 
 def ceiling(grid: Grid) -> float:
     """Above this an absolute error only says that the step blew up."""
-    _, size = _blocks.peaks(_scores.sizes(grid.result), grid.result.pairs, 1)
-    return float(log(size.max())) + 2
+    _, size = blocks.peaks(measures.sizes(grid.result), grid.result.pairs, 1)
+    return float(log(size.max())) + SCALED_CEILING
 
 
 def _scaled_panels(
@@ -68,10 +69,11 @@ def _scaled_panels(
 def against_time(title: str, grid: Grid, styles: Styles) -> Figure:
     result, time = grid.result, TimeAxis(grid.result)
     curves = {
-        name: time.thinned(_scores.scaled_errors(result, name)) for name in styles.select([s.name for s in grid.ranked])
+        name: time.thinned(measures.scaled_errors(result, name))
+        for name in styles.select([s.name for s in grid.ranked])
     }
     heading = f"{title}, {result.points} points: error of one step"
-    figure, axes = _scaled_panels(heading, styles, curves, time.thinned(_scores.scaled_floor(result)), grid, extra=2)
+    figure, axes = _scaled_panels(heading, styles, curves, time.thinned(measures.scaled_floor(result)), grid, extra=2)
     for panel, name, label in zip(axes[-2:], ("h", "stiffness"), ("Step size h", "Stiffness h|L|"), strict=True):
         time.draw(panel, name, label, axes[0].get_xlim())
     for panel in axes:
@@ -84,9 +86,9 @@ def against_stiffness(title: str, grid: Grid, styles: Styles) -> Figure:
     highest = float(log(grid.stiffness)) if grid.stiffness > 0 else 0.0
     centres = highest - np.arange(4 * (max(highest, 0) + 6))[::-1] / 4
 
-    def binned(series: _blocks.Series) -> Curve:
+    def binned(series: blocks.Series) -> Curve:
         largest, failed = np.full(len(centres), np.nan), np.zeros(len(centres), bool)
-        for part in _blocks.slices(result.pairs):
+        for part in blocks.slices(result.pairs):
             stiffness, values = result.read("stiffness", pairs=part), series(part)
             known = np.isfinite(stiffness)
             where = np.clip(np.rint(4 * (log(stiffness[known]) - centres[0])), 0, len(centres) - 1).astype(int)
@@ -96,18 +98,20 @@ def against_stiffness(title: str, grid: Grid, styles: Styles) -> Figure:
         return Curve(centres[filled], log(largest[filled]), centres[failed])
 
     curves = {
-        name: binned(_scores.scaled_errors(result, name)) for name in styles.select([s.name for s in grid.ranked])
+        name: binned(measures.scaled_errors(result, name)) for name in styles.select([s.name for s in grid.ranked])
     }
     heading = f"{title}, {result.points} points: largest error against stiffness"
-    return _scaled_panels(heading, styles, curves, binned(_scores.scaled_floor(result)), grid, xlabel="stiffness h|L|")[
-        0
-    ]
+    return _scaled_panels(
+        heading, styles, curves, binned(measures.scaled_floor(result)), grid, xlabel="stiffness h|L|"
+    )[0]
 
 
 def observed_order(case: Case, scheme: str) -> float:
     """From the two finest grids on which the median error is clear of the reference's floor; NaN without two."""
     usable = [
-        g for g in case.grids if scheme in g.scores and 3 * g.median_floor < g.scores[scheme].median_scaled < np.inf
+        g
+        for g in case.grids
+        if scheme in g.scores and CLEAR_OF_FLOOR * g.median_floor < g.scores[scheme].median_scaled < np.inf
     ]
     if len(usable) < 2 or not 0 < usable[-1].median_step < usable[-2].median_step:
         return np.nan

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._fits import Fits, gradient_errors
-from .._scores import ROUNDING
+from .._findings.fits import Fits
+from .._results.measures import ROUNDING, gradient_errors
 from .canvas import SCALED_CEILING, Curve, error_panels, log, shaded_table
 from .errors import TimeAxis
 from .style import Styles, shorten

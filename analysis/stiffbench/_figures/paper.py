@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
-from .. import _blocks, _scores
-from .._paper import CLASSICAL, DIVIDING, GRIDS, NOT_DIVIDING, Reading
+from .._findings.paper import CLASSICAL, DIVIDING, GRIDS, NOT_DIVIDING, Reading
+from .._results import blocks, measures
 from .canvas import FLOOR_COLOUR, decades, error_panels, legend, log, page
 from .errors import TimeAxis, ceiling
 from .style import COLOURS, MARKERS, YARDSTICKS, Styles
@@ -28,9 +28,9 @@ def side_by_side(model: str, points: int, printed: Reading, proper: Reading) -> 
         families[title] = [key for key in keys if key not in YARDSTICKS]
         for key, scheme in zip(keys, schemes, strict=True):
             result, name = reading.grid(model, points, scheme).result, reading.name(scheme)
-            curves[key] = replace(TimeAxis(result).thinned(_scores.errors(result, name)), label=name)
+            curves[key] = replace(TimeAxis(result).thinned(measures.errors(result, name)), label=name)
     heading = f"{model}, {points} points: error of one step, as printed and computed properly"
-    floor = time.thinned(_scores.floor(grid.result))
+    floor = time.thinned(measures.floor(grid.result))
     figure, axes = error_panels(heading, Styles(families), curves, floor, ceiling(grid), extra=1)
     time.draw(axes[-1], "h", "Step size h", axes[0].get_xlim())
     for panel in axes:
@@ -48,10 +48,9 @@ def cause(printed: Reading, proper: Reading) -> Figure:
         line = axes.plot(x, y, color=COLOURS[i], marker=MARKERS[i], markersize=6)[0]
         entries.append((line, f"{name}: slope {(y[-1] - y[-2]) / (x[-1] - x[-2]):.1f}"))
     finest = grids[-1].result
-    floor = float(log(_blocks.median(_scores.floor(finest), finest.pairs)))
+    floor = float(log(blocks.median(measures.floor(finest), finest.pairs)))
     axes.axhspan(floor - 1.2, floor, color=FLOOR_COLOUR, linewidth=0)
     axes.set(xlabel="median step h", ylabel="median error of one step", ylim=(floor - 1.2, None))
-    decades(axes.xaxis)
-    decades(axes.yaxis)
+    decades(axes.xaxis, axes.yaxis)
     legend(axes, entries)
     return figure

@@ -1,4 +1,4 @@
-"""Performance profiles: the share of models on which a scheme comes within some distance of the best."""
+"""Performance profiles: the fraction of models on which a scheme comes within some distance of the best."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._league import League
+from .._findings.league import League
 from .canvas import by_family, decades, log
 from .style import Styles
 
@@ -19,7 +19,7 @@ MEASURES = {
 
 def profile(league: League, styles: Styles, measure: str) -> Figure:
     if measure == "failures":
-        distance, end = 100 * league.unstable_share, 100.0
+        distance, end = 100 * league.unstable_fraction, 100.0
     else:
         values = league.worst if measure == "error" else np.where(np.isinf(league.worst), np.inf, league.seconds)
         best = values.min(axis=1, keepdims=True)
@@ -29,8 +29,8 @@ def profile(league: League, styles: Styles, measure: str) -> Figure:
     def draw(axes: Axes, name: str, look: dict[str, Any]) -> tuple[Any, str]:
         own = np.sort(distance[:, league.schemes.index(name)])
         x = np.concatenate([[0], own[np.isfinite(own)], [end]])
-        share = 100 * np.searchsorted(own, x, side="right") / len(own)
-        return axes.plot(x, share, drawstyle="steps-post", **look)[0], name
+        percent = 100 * np.searchsorted(own, x, side="right") / len(own)
+        return axes.plot(x, percent, drawstyle="steps-post", **look)[0], name
 
     shown = styles.select([str(row[0]) for row in league.table().rows])
     figure, axes = by_family(f"{league.title}. Profile of {measure}", styles, shown, draw, markers=False)

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._reader import Comparison
-from .canvas import decades, legend, log, page
+from .._results import Comparison
+from .canvas import BELOW_ROUNDING, decades, legend, log, page
 from .style import COLOURS, DASHES, MARKERS
 
 LEADERS = 5
@@ -28,14 +28,13 @@ def work_precision(title: str, file: Comparison) -> Figure:
             continue
         colour, marker = COLOURS[k % len(COLOURS)], MARKERS[k % len(MARKERS)]
         dashes = DASHES[k // len(COLOURS) % len(DASHES)]
-        line = axes.plot(x, np.clip(y, -17, 1), color=colour, marker=marker, linestyle=dashes)[0]
+        line = axes.plot(x, np.clip(y, BELOW_ROUNDING, 1), color=colour, marker=marker, linestyle=dashes)[0]
         if row["place"]:
-            point = log(row["seconds"]), max(float(log(row["scaled_error"])), -17)
+            point = log(row["seconds"]), max(float(log(row["scaled_error"])), BELOW_ROUNDING)
             axes.plot(*point, marker=marker, color=colour, markersize=10, markeredgecolor="black", zorder=4)
         own_l = f", {row['jacobian']} L" * (row["jacobian"] not in ("", "step"))
         entries.append((line, scheme + ", fixed" * (row["stepping"] == "fixed") + own_l))
     axes.set(xlabel="CPU seconds", ylabel="scaled error")
-    decades(axes.xaxis)
-    decades(axes.yaxis)
+    decades(axes.xaxis, axes.yaxis)
     legend(axes, entries)
     return figure

@@ -1,39 +1,58 @@
-"""The reference solution: a line per state, or a picture per field and time."""
+"""A solution: a line per state, or a picture per field and time."""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import _blocks
-from .._reader import Result
-from .canvas import legend, page
+from .._common import Floats
+from .._results import Result, blocks
+from .canvas import FEW_POINTS, legend, page
 from .errors import BINS, TimeAxis
 from .style import COLOURS, DASHES, shorten
 
 MOST_STATES = 12
 MOST_FIELDS = 4
+SAMPLES = 200  # enough times to tell which states change most
+
+
+def _panels(
+    heading: str, names: Sequence[str], sample: Floats, curve: Callable[[int], tuple[Floats, Floats]]
+) -> tuple[Figure, list[Axes]]:
+    """A panel for each state, or for those that change most in `sample`, which is by time and state."""
+    change = np.nan_to_num(np.fmax.reduce(sample) - np.fmin.reduce(sample))
+    shown = sorted(np.argsort(-change)[:MOST_STATES])
+    if len(shown) < len(names):
+        heading += f", in the {len(shown)} of its {len(names)} states that change most"
+    figure, axes = page(heading, len(shown), columns=4 if len(shown) > 3 else 3, height=2.3, right=0.2)
+    for i, panel in zip(shown, axes, strict=True):
+        t, y = curve(i)
+        panel.plot(t, y, color=COLOURS[0], marker="o" if len(t) < FEW_POINTS else "")
+        panel.set_title(shorten(names[i], 24), loc="center")
+        panel.set_xlabel("t")
+    return figure, axes
+
+
+def solved(t: Floats, y: Floats, names: Sequence[str]) -> Figure:
+    return _panels("The solution", names, y.T, lambda i: (t, y[i]))[0]
 
 
 def states(title: str, result: Result) -> Figure:
-    names = result.states
-    heading = f"{title}: the solution"
-    if len(names) > MOST_STATES:
-        sample = result.read("y0", pairs=slice(None, None, max(1, result.pairs // 200)))
-        change = np.nan_to_num(np.fmax.reduce(sample) - np.fmin.reduce(sample))
-        heading += f", in the {MOST_STATES} of its {len(names)} states that change most"
-        names = [names[i] for i in sorted(np.argsort(-change)[:MOST_STATES])]
-    figure, axes = page(heading, len(names), columns=4 if len(names) > 3 else 3, height=2.3, right=0.2)
-    time = TimeAxis(result)
-    for name, panel in zip(names, axes, strict=True):
+    names, time = result.states, TimeAxis(result)
 
-        def series(part: slice, name: str = name) -> _blocks.Floats:
-            return result.read("y0", state=name, pairs=part)
+    def curve(i: int) -> tuple[Floats, Floats]:
+        def series(part: slice) -> Floats:
+            return result.read("y0", state=names[i], pairs=part)
 
-        highs, _ = _blocks.peaks(series, result.pairs, BINS)
-        lows, _ = _blocks.peaks(lambda part: -series(part), result.pairs, BINS)
+        highs, _ = blocks.peaks(series, result.pairs, BINS)
+        lows, _ = blocks.peaks(lambda part: -series(part), result.pairs, BINS)
         places = np.union1d(highs, lows)
-        values = _blocks.take(series, result.pairs, places)
-        panel.plot(time.at(places), values, color=COLOURS[0], marker="o" if result.pairs < 10 else "")
-        panel.set_title(shorten(name, 24), loc="center")
+        return time.at(places), blocks.take(series, result.pairs, places)
+
+    sample = result.read("y0", pairs=slice(None, None, max(1, result.pairs // SAMPLES)))
+    figure, axes = _panels(f"{title}: the solution", names, sample, curve)
+    for panel in axes:
         time.label(panel)
     return figure
 

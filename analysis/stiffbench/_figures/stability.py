@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._blocks import Floats
-from .._reader import AnyFile, Comparison
+from .._common import Floats
+from .._results import AnyFile, Comparison
 from .canvas import log, page
 from .style import COLOURS, shorten
 

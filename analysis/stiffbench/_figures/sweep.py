@@ -3,12 +3,13 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._reader import Sweep
-from .._study import sweep_errors
+from .._findings.study import sweep_errors
+from .._results import Sweep
 from .canvas import SCALED_CEILING, Curve, decades, error_panels, legend, log, page
 from .style import Styles
 
 COMPARED = ["rkf45", "radau5"]
+TYPICAL_RTOL = 1e-6
 
 
 def work_precision(title: str, sweep: Sweep, styles: Styles, work: str) -> Figure:
@@ -30,11 +31,13 @@ def work_precision(title: str, sweep: Sweep, styles: Styles, work: str) -> Figur
 
 
 def common_tolerance(sweep: Sweep) -> int | None:
-    """Of the tolerances at which both RKF45 and Radau5 finish, the one nearest 1e-6."""
+    """Of the tolerances at which both RKF45 and Radau5 finish, the one nearest the typical one."""
     if not set(COMPARED) <= set(sweep.schemes):
         return None
     finished = np.flatnonzero((sweep.read("status", scheme=COMPARED) == 0).all(axis=0) & (sweep.read("tolerance") > 0))
-    return int(min(finished, key=lambda i: abs(log(sweep.read("tolerance")[i]) + 6))) if len(finished) else None
+    return (
+        int(min(finished, key=lambda i: abs(log(sweep.read("tolerance")[i] / TYPICAL_RTOL)))) if len(finished) else None
+    )
 
 
 def steps(title: str, sweep: Sweep, styles: Styles, tolerance: int) -> Figure:

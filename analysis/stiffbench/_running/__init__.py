@@ -1,0 +1,1 @@
+"""Solving models and running studies."""

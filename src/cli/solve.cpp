@@ -72,9 +72,10 @@ SpanSetting read_setting(const Entry& options, const Settings& settings, const M
   if (settings.steps.size() > 1) bad_input("solve takes one number of --steps; sweep takes several");
   if (!settings.steps.empty() && (rtol != nullptr || options.find("atol") != nullptr))
     bad_input("--steps takes fixed steps, which have no tolerance; leave out --rtol and --atol");
-  if (!settings.steps.empty()) return {settings.steps[0], {}, settings.jacobian()};
+  const bool interpolate = options.find("interpolate") != nullptr;
+  if (!settings.steps.empty()) return {settings.steps[0], {}, settings.jacobian(), interpolate};
   return {0, tolerances_for(model, rtol != nullptr ? read_rtol(*rtol) : Tolerances().rtol, settings.atol),
-          settings.jacobian()};
+          settings.jacobian(), interpolate};
 }
 
 void print_counts(const Scheme& scheme, const SpanSetting& setting, const SpanRun& run) {
@@ -146,7 +147,7 @@ void solve(const Entry& options, const Settings& settings, const Group& group) {
   const bool every_step = samples == nullptr && times.empty();
   // Each output time may cut a step short.
   const Limits limits{settings.max_steps.value_or(std::max(Limits().steps, setting.fixed_steps)) +
-                      (every_step ? 0 : count)};
+                      (every_step || setting.interpolate ? 0 : count)};
 
   if (group.alone())
     check_petsc_options(choose_backend(model, settings.backend) == BackendOptions::Kind::krylov, settings);
@@ -206,6 +207,8 @@ Command solve_command() {
   options.insert(options.begin() + 1,
                  {{"scheme", "NAME|FILE", "Any scheme (default radau5)"},
                   {"samples", "N", "N+1 evenly spaced rows instead of one per step"},
+                  {"interpolate", "", "Interpolate the rows, so that their times do not change the steps",
+                   Option::Kind::flag},
                   {"columns", "A,B",
                    "States, subexpressions or parameters; in SBML, S is an amount and [S] a concentration",
                    Option::Kind::repeatable},

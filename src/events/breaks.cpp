@@ -8,16 +8,21 @@
 
 namespace stiffbench {
 
-Breaks::Breaks(Backend& backend, const Tolerances& tolerances)
-    : model_(backend.model()),
-      board_(model_, backend.held(), tolerances),
-      finder_(backend, board_, tolerances.rtol),
-      events_(model_, backend.held()) {}
+Breaks::Breaks(Backend& backend, std::size_t lane, const ErrorNorm& norm)
+    : backend_(backend),
+      lane_(lane),
+      model_(backend.model()),
+      held_(model_.held_at_start(model_)),
+      y_(model_.size()),
+      board_(model_, held_, norm),
+      finder_(model_, board_, norm.rtol()),
+      events_(model_, held_) {}
 
-Break Breaks::start(DoubleDouble t, Out y) {
+Break Breaks::start(const Member& member, DoubleDouble t, PreciseOut y) {
+  std::ranges::copy(member.slots, Out(held_).last(member.slots.size()).begin());
   board_.reset();
-  events_.reset(model_);
-  finder_.forget_slope();
+  finder_.reset();
+  events_.reset(member);
   trouble_.clear();
   next_change_ = next_stop_ = now_ = model_.clock(t);
   return arrive(t, y);
@@ -42,7 +47,7 @@ void Breaks::look_ahead(bool timed, Break found, In y) {
 }
 
 double Breaks::cut(const TakenStep& step) {
-  return share_ = finder_.cut(step);
+  return fraction_ = finder_.cut(step);
 }
 
 Break Breaks::settle(Out y) {
@@ -58,14 +63,23 @@ Break Breaks::settle(Out y) {
   return fired ? Break::event : moved ? Break::branch : Break::none;
 }
 
-Break Breaks::arrive(DoubleDouble t, Out y) {
+Break Breaks::arrive(DoubleDouble t, PreciseOut y) {
   const double clock = model_.clock(t);
-  const bool pushed = std::exchange(share_, 1) == 0;
   if (model_.before(now_, clock)) now_ = clock;
   if (model_.located.members.empty() && !(next_stop_ && has_come(model_, *next_stop_, clock)))
     return Break::none;
+  const std::size_t width = backend_.width();
+  for (std::size_t i = 0; i < y_.size(); ++i) y_[i] = y.hi[i * width + lane_];
+  const Break found = pass(clock, y_);
+  backend_.hold(lane_, held_);
+  for (std::size_t i = 0, at = lane_; found == Break::event && i < y_.size(); ++i, at += width) {
+    if (std::exchange(y.hi[at], y_[i]) != y_[i] && !y.lo.empty()) y.lo[at] = 0;
+  }
+  return found;
+}
 
-  Break result = pushed ? Break::branch : Break::none;
+Break Breaks::pass(double clock, Out y) {
+  Break result = std::exchange(fraction_, 1) == 0 ? Break::branch : Break::none;
   bool timed = false;
   do {
     const bool due = next_change_ && has_come(model_, *next_change_, clock);
@@ -81,7 +95,6 @@ Break Breaks::arrive(DoubleDouble t, Out y) {
   next_stop_ = events_.next_time();
   if (next_change_ && (!next_stop_ || model_.before(*next_change_, *next_stop_))) next_stop_ = next_change_;
   look_ahead(timed, result, y);
-  if (result != Break::none) finder_.forget_slope();
   trouble_ = events_.trouble();
   if (const auto which = board_.chattering()) {
     trouble_ =
@@ -100,12 +113,6 @@ bool Breaks::blame_busiest(std::uint64_t turns) {
     trouble_ = describe_switch(model_, *which) +
                " chatters ever faster; smooth it, as with tanh, or end the span sooner";
   return chatters();
-}
-
-void Breaks::restore_resting(In y0, Out y1) const {
-  for (const std::size_t variable : model_.resting) {
-    for (std::size_t i = variable; i < y0.size(); i += model_.variables.size()) y1[i] = y0[i];
-  }
 }
 
 }  // namespace stiffbench

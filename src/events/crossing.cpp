@@ -7,25 +7,47 @@
 namespace stiffbench {
 namespace {
 
-/// A crossing within this share of a step, from a start on the edge, happens at the start.
+/// A crossing within this fraction of a step, from a start on the edge, happens at the start.
 constexpr double at_once = 1e-9;
+/// Of rtol. Roots are found so finely that the errors of many events stay below that of the steps.
+constexpr double root_precision = 1e-5;
+/// After so many in a row, the polynomial is no longer asked about crossings that the step's end does not
+/// show.
 constexpr int most_false_alarms = 3;
+/// The secant method needs fewer on a simple root. After these, every other retake bisects,
+constexpr int most_secant_retakes = 10;
+/// and so these reach the last bit.
 constexpr int most_retakes = 100;
+/// The way out of a visit to another branch is sought from 2^-44 of the step, a few roundings, onward.
+constexpr int first_halvings = 44;
+/// Within 2^-20 of the root, rounding can take the argument back for a moment, by a few times its depth.
+constexpr int noisy_halvings = 20;
+constexpr double noisy_depths = 8;
+
+/// How finely `FirstChange` looks, in fractions of its stretch.
+struct Resolution {
+  double finest;
+  double growth;
+  double coarsest;
+};
+/// The span is searched once for each change, and may hold a narrow window: some 400 bounds can be spent.
+constexpr Resolution over_span{1e-30, 1.19, 1e-3};
+/// A step is searched each time, so it gets some 60.
+constexpr Resolution over_step{1e-10, 1.41, 0.25};
 
 /// Bisects a stretch, and passes over each part that `clear` vouches for. Bounds can stay too wide however
 /// short the part is. So a part below `finest` is judged by its end, and `finest` grows with the effort.
 struct FirstChange {
   std::function<bool(double from, double to)> clear;
   std::function<bool(double at)> changed;
-  double finest;
-  double growth;
-  double coarsest;
+  Resolution resolution;
+  double unit = 1;
 
   std::optional<double> in(double from, double to) {
-    finest = std::min(finest * growth, coarsest);
+    resolution.finest = std::min(resolution.finest * resolution.growth, resolution.coarsest);
     if (clear(from, to)) return std::nullopt;
     const double middle = std::midpoint(from, to);
-    if (std::abs(to - from) > finest && middle != from && middle != to) {
+    if (std::abs(to - from) > resolution.finest * unit && middle != from && middle != to) {
       const auto first = in(from, middle);
       return first ? first : in(middle, to);
     }
@@ -57,7 +79,7 @@ std::optional<double> next_timed_change(const Model& model, Switchboard& board, 
                        board.evaluate(model.timed, t, y, arguments);
                        return !board.fits(model.timed, arguments);
                      },
-                     1e-30 * model.duration(), 1.19, 1e-3 * model.duration()};
+                     over_span, model.duration()};
   const double soon = std::nextafter(clock + model.direction() * 1e-300, end);
   if (search.changed(soon)) return soon;
   // Points are cheaper than bounds, and the change that they find is mostly the first.
@@ -69,70 +91,37 @@ std::optional<double> next_timed_change(const Model& model, Switchboard& board, 
   return search.in(clock, end);
 }
 
-CrossingFinder::CrossingFinder(Backend& backend, Switchboard& board, double rtol)
-    : model_(backend.model()),
-      group_(model_.located),
+CrossingFinder::CrossingFinder(const Model& model, Switchboard& board, double rtol)
+    : group_(model.located),
       board_(board),
-      evaluator_(backend.make_evaluator()),
-      precision_(std::clamp(1e-5 * rtol, 2 * epsilon, 1e-9)),
-      f0_(model_.size()),
-      f1_(f0_.size()),
-      control_(f0_.size()),
-      y_(f0_.size()),
-      box_(f0_.size()) {}
+      precision_(std::clamp(root_precision * rtol, 2 * epsilon, at_once)),
+      y_(model.size()),
+      box_(y_.size()) {}
 
-/// Hermite's cubic through both ends of the step.
-void CrossingFinder::fit(const TakenStep& step) {
-  f0_.swap(f1_);
-  if (!has_slope_) evaluator_->rhs({&step.t, 1}, step.y0, f0_);
-  if (step.f1.empty()) evaluator_->rhs(std::array{step.t + step.h}, step.y1, f1_);
-  std::ranges::copy(step.f1, f1_.begin());
-  rhs_evals_ += (std::exchange(has_slope_, false) ? 0 : 1) + (step.f1.empty() ? 1 : 0);
-  for (const std::size_t i : group_.states) {
-    const double change = step.y1[i] - step.y0[i];
-    const auto rise = [&](double slope) { return (std::isfinite(slope) ? step.h * slope : change) / 3; };
-    control_[i] = {step.y0[i], rise(f0_[i]), change - rise(f1_[i]), change};
-  }
-}
-
-/// Its value and its slope.
-std::pair<double, double> CrossingFinder::cubic(std::size_t state, double share) const {
-  const auto [start, b, c, d] = control_[state];
-  const double x = share;
-  const double rest = 1 - share;
-  return {start + x * (3 * rest * (rest * b + x * c) + x * x * d),
-          3 * (rest * rest * b + 2 * rest * x * (c - b) + x * x * (d - c))};
-}
-
-CrossingFinder::Point CrossingFinder::interpolated(const TakenStep& step, double share) {
-  Point point{share, std::vector<double>(group_.members.size())};
-  for (const std::size_t i : group_.states) y_[i] = cubic(i, share).first;
-  board_.evaluate(group_, step.t + share * step.h, y_, point.arguments);
+CrossingFinder::Point CrossingFinder::interpolated(const TakenStep& step, double fraction) {
+  Point point{fraction, std::vector<double>(group_.members.size())};
+  for (const std::size_t i : group_.states) y_[i] = step.path.value(i, fraction);
+  board_.evaluate(group_, step.t + fraction * step.h, y_, point.arguments);
   return point;
 }
 
 /// Where the scheme's last step ended.
-CrossingFinder::Point CrossingFinder::taken(const TakenStep& step, double share) {
-  Point point{share, std::vector<double>(group_.members.size())};
-  board_.evaluate(group_, step.t + share * step.h, step.y1, point.arguments);
+CrossingFinder::Point CrossingFinder::taken(const TakenStep& step, double fraction) {
+  Point point{fraction, std::vector<double>(group_.members.size())};
+  board_.evaluate(group_, step.t + fraction * step.h, step.y1, point.arguments);
   return point;
 }
 
 std::optional<double> CrossingFinder::first_suspect(const TakenStep& step) {
   const auto clear = [&](double from, double to) {
-    for (const std::size_t i : group_.states) {
-      const auto [a, slope_a] = cubic(i, from);
-      const auto [b, slope_b] = cubic(i, to);
-      const double third = (to - from) / 3;
-      box_[i] = Interval(a).include(b).include(a + third * slope_a).include(b - third * slope_b);
-    }
+    for (const std::size_t i : group_.states) box_[i] = step.path.bounds(i, from, to);
     return board_.fits_throughout(group_, Interval(step.t + from * step.h).include(step.t + to * step.h),
                                   box_);
   };
-  const auto changed = [&](double share) {
-    return !board_.fits(group_, interpolated(step, share).arguments);
+  const auto changed = [&](double fraction) {
+    return !board_.fits(group_, interpolated(step, fraction).arguments);
   };
-  return FirstChange{clear, changed, 1e-10, 1.41, 0.25}.in(0, 1);
+  return FirstChange{clear, changed, over_step}.in(0, 1);
 }
 
 /// If the switch that changes at `first` changes back within the step, where it is furthest out.
@@ -148,12 +137,11 @@ std::optional<double> CrossingFinder::deepest_of_visit(const TakenStep& step, do
   };
   double deepest = first;
   double depth = beyond(entry.arguments[m]);
-  for (int halvings = 44; halvings >= 0; --halvings) {
-    const double share = first + std::ldexp(1 - first, -halvings);
-    const double distance = beyond(interpolated(step, share).arguments[m]);
-    // Close to the root, rounding can take it back for a moment.
-    if (distance < (halvings > 20 ? -8 * depth : 0)) return deepest;
-    if (distance > depth) deepest = share;
+  for (int halvings = first_halvings; halvings >= 0; --halvings) {
+    const double fraction = first + std::ldexp(1 - first, -halvings);
+    const double distance = beyond(interpolated(step, fraction).arguments[m]);
+    if (distance < (halvings > noisy_halvings ? -noisy_depths * depth : 0)) return deepest;
+    if (distance > depth) deepest = fraction;
     depth = std::max(depth, distance);
   }
   return std::nullopt;
@@ -181,11 +169,12 @@ double CrossingFinder::narrow(const TakenStep& step, Point inside, Point outside
   Point last = outside;
   double nudge = precision_ / 2;
   for (int retakes = 0; retakes < most_retakes; ++retakes) {
-    const bool secant = guess > inside.share && guess < outside.share && (retakes < 10 || retakes % 2 == 0);
-    const double share = secant ? guess : std::midpoint(inside.share, outside.share);
-    if (outside.share - inside.share <= precision_ * outside.share) break;
-    if (!step.retake(share)) return not_a_number;
-    const Point before = std::exchange(last, taken(step, share));
+    const bool secant = guess > inside.fraction && guess < outside.fraction &&
+                        (retakes < most_secant_retakes || retakes % 2 == 0);
+    const double fraction = secant ? guess : std::midpoint(inside.fraction, outside.fraction);
+    if (outside.fraction - inside.fraction <= precision_ * outside.fraction) break;
+    if (!step.retake(fraction)) return not_a_number;
+    const Point before = std::exchange(last, taken(step, fraction));
     const bool fits = board_.fits(group_, last.arguments);
     (fits ? inside : outside) = last;
 
@@ -193,28 +182,26 @@ double CrossingFinder::narrow(const TakenStep& step, Point inside, Point outside
     for (std::size_t m = 0; m < last.arguments.size(); ++m) {
       if (!(board_.excess(group_.members[m], outside.arguments[m]) > 0)) continue;
       const double gap = last.arguments[m] - board_.edge(group_.members[m], outside.arguments[m]);
-      const double own = share - gap / (last.arguments[m] - before.arguments[m]) * (share - before.share);
+      const double own =
+          fraction - gap / (last.arguments[m] - before.arguments[m]) * (fraction - before.fraction);
       root = std::min(root, std::isfinite(own) ? own : -1.0);
     }
-    if (!fits && std::abs(share - root) <= 2 * nudge * share) break;
-    if (fits && std::abs(share - root) <= 2 * nudge * share) nudge *= 2;
+    if (!fits && std::abs(fraction - root) <= 2 * nudge * fraction) break;
+    if (fits && std::abs(fraction - root) <= 2 * nudge * fraction) nudge *= 2;
     guess = root + nudge * root;
   }
-  return last.share == outside.share || step.retake(outside.share) ? outside.share : not_a_number;
+  return last.fraction == outside.fraction || step.retake(outside.fraction) ? outside.fraction : not_a_number;
 }
 
 double CrossingFinder::cut(const TakenStep& step) {
-  if (group_.members.empty()) return 1;
-  fit(step);
   Point end = taken(step, 1);
   const bool crossed = !board_.fits(group_, end.arguments);
-  // A stiff model's slopes can bend the cubic out of all proportion, step after step.
+  // A stiff model's slopes can bend the polynomial out of all proportion, step after step.
   const bool believed = crossed || false_alarms_ < most_false_alarms;
   const std::optional<double> first = believed ? first_suspect(step) : std::nullopt;
   const std::optional<double> visit = first ? deepest_of_visit(step, *first) : std::nullopt;
   if (!crossed && !visit) {
     false_alarms_ = 0;
-    has_slope_ = true;
     board_.observe(end.arguments);
     return 1;
   }
@@ -229,9 +216,9 @@ double CrossingFinder::cut(const TakenStep& step) {
   false_alarms_ = 0;
   const Point start = interpolated(step, 0);
   if (first && *first < at_once && push_at_once(step, start, end)) return 0;
-  const double share = narrow(step, start, end, first.value_or(0.5));
-  if (share > 0) board_.observe(interpolated(step, share / 2).arguments);
-  return share;
+  const double fraction = narrow(step, start, end, first.value_or(0.5));
+  if (fraction > 0) board_.observe(interpolated(step, fraction / 2).arguments);
+  return fraction;
 }
 
 }  // namespace stiffbench

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "events/switchboard.hpp"
+#include "model/tape_runner.hpp"
+#include "step/step_polynomial.hpp"
 
 namespace stiffbench {
 
@@ -9,16 +10,24 @@ class PoleWatch {
  public:
   explicit PoleWatch(Backend& backend);
 
-  /// Whether a denominator changes sign along the step, and f grows without bound where it does.
-  bool jumped(double clock, double h, In y0, In y1);
+  /// Takes the denominators at both ends of each lane's step.
+  void look(const Batch& step, In y1);
+  [[nodiscard]] bool changes_sign(std::size_t lane) const;
+  /// Whether f grows without bound where a denominator changes its sign.
+  bool jumped(const Batch& step, const StepPolynomial& path, std::size_t lane);
 
  private:
-  std::unique_ptr<Evaluator> evaluator_;
+  [[nodiscard]] bool changes(std::size_t at) const {
+    return (before_[at] < 0 && after_[at] > 0) || (before_[at] > 0 && after_[at] < 0);
+  }
+
+  Backend& backend_;
   TapeRunner denominators_;
-  std::vector<double> before_;
-  std::vector<double> after_;
-  std::vector<double> end_;  // the state that `after_` belongs to
-  double end_clock_ = not_a_number;
+  Array before_;
+  Array after_;
+  // A change of sign is rare, and is looked into on one lane.
+  std::unique_ptr<Evaluator> single_evaluator_;
+  TapeRunner single_denominators_;
 };
 
 }  // namespace stiffbench

@@ -7,21 +7,22 @@ namespace stiffbench {
 namespace {
 
 // A turn is futile if the argument has stayed within its band since the last one.
-constexpr int turns_before_rest = 3;
+constexpr int turns_before_sliding = 3;
 constexpr int turns_before_stop = 12;
-/// Futile turns that take more than this share of the span each can be afforded.
+/// Futile turns that take more than this fraction of the span each can be afforded.
 constexpr double affordable_turn = 1e-4;
 /// A looser tolerance does not widen the bands.
 constexpr double widest_band = 1e-8;
+/// Nor does a tighter one narrow them to the rounding of their arguments.
 constexpr double narrowest_band = 1e-13;
 
 }  // namespace
 
-Switchboard::Switchboard(const Model& model, Out held, const Tolerances& tolerances)
+Switchboard::Switchboard(const Model& model, Out held, const ErrorNorm& norm)
     : model_(model),
       held_(held),
       branches_(held.first(model.switches.size())),
-      tolerances_(tolerances),
+      norm_(norm),
       timed_(model_.timed.arguments, plain_kernels()),
       located_(model_.located.arguments, plain_kernels()),
       timed_arguments_(model_.timed.members.size()),
@@ -83,10 +84,9 @@ bool Switchboard::fits_throughout(const SwitchGroup& group, Interval t, std::spa
 }
 
 const std::vector<double>& Switchboard::bands(double t, In y) {
-  const double share = std::min(1.0, widest_band / tolerances_.rtol);
+  const double band_rtol = std::clamp(norm_.rtol(), narrowest_band, widest_band);
   for (const std::size_t i : model_.located.states) {
-    const double slack =
-        share * tolerances_.atol_of(i) + std::max(share * tolerances_.rtol, narrowest_band) * std::abs(y[i]);
+    const double slack = band_rtol * (norm_.floor()[i] + std::abs(y[i]));
     box_[i] = {y[i] - slack, y[i] + slack};
   }
   for (const std::size_t i : model_.resting) box_[i] = y[i];
@@ -108,7 +108,7 @@ void Switchboard::move(std::size_t member, double t, In y, double argument, doub
   const std::size_t which = model_.located.members[member];
   Past& past = past_[member];
   const double heading = branch > branches_[which] ? 1 : branch < branches_[which] ? -1 : 0;
-  const bool was_at_rest = std::exchange(past.at_rest, false);
+  const bool was_sliding = std::exchange(past.sliding, false);
   hold(which, branch);
   moved_.push_back(member);
   if (heading == 0 || std::exchange(past.heading, heading) != -heading) return;
@@ -120,11 +120,11 @@ void Switchboard::move(std::size_t member, double t, In y, double argument, doub
   past.turned_when = t;
   past.turned_where = argument;
   past.excursion = 0;
-  if (costly && past.futile_turns >= (past.fires ? turns_before_rest : turns_before_stop))
+  if (costly && past.futile_turns >= (past.fires ? turns_before_sliding : turns_before_stop))
     chattering_ = which;
-  if (past.futile_turns < turns_before_rest || past.fires || was_at_rest) return;
+  if (past.futile_turns < turns_before_sliding || past.fires || was_sliding) return;
   // Where only noise crosses the switch, the solution can stay on it.
-  past.at_rest = true;
+  past.sliding = true;
   if (model_.switches[which].kind == Switch::Kind::sign) hold(which, 0);
   valid_[which] = Interval(valid_[which].low - band, valid_[which].high + band).include(argument);
 }

@@ -10,13 +10,12 @@ namespace stiffbench {
 /// Times are on the model's clock. Arguments are in the order of their group's members.
 class Switchboard {
  public:
-  /// `tolerances` say which differences between states mean nothing. `held` is that of one lane, and the
-  /// board takes charge of its branches.
-  Switchboard(const Model& model, Out held, const Tolerances& tolerances);
+  /// `norm` says which differences between states mean nothing; only located switches ask it, and they have
+  /// one lane. `held` is that of one lane, and the board takes charge of its branches.
+  Switchboard(const Model& model, Out held, const ErrorNorm& norm);
 
   /// Frees all branches, and forgets their past.
   void reset();
-  void retune(const Tolerances& tolerances) { tolerances_ = tolerances; }
 
   void evaluate(const SwitchGroup& group, double t, In y, Out arguments);
   /// Above 0 if the argument does not belong to the branch that is held.
@@ -57,7 +56,7 @@ class Switchboard {
     double largest = 0;
     std::uint64_t turns = 0;
     int futile_turns = 0;
-    bool at_rest = false;
+    bool sliding = false;
     bool fires = false;
   };
 
@@ -68,7 +67,7 @@ class Switchboard {
   const Model& model_;
   In held_;
   Out branches_;
-  Tolerances tolerances_;
+  const ErrorNorm& norm_;
   TapeRunner timed_;
   TapeRunner located_;
   std::vector<Interval> valid_;  // by switch

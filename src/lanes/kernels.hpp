@@ -48,6 +48,19 @@ struct Correction {
   Array state;     // the largest state
 };
 
+/// Where Newton's method stops if it is to leave nothing but rounding. Sizes are relative.
+struct RoundingLevel {
+  /// A correction below this is rounding.
+  double resolution;
+  /// What may be left, as the rate of convergence predicts it.
+  double remainder;
+  /// It gives up at a slower rate, or after so many iterations.
+  double slowest_rate;
+  int most_iterations;
+  /// Having given up, it has still converged if no change exceeds this fraction of the largest state.
+  double cancellation;
+};
+
 /// The factors of one dense matrix per lane.
 struct DenseFactors {
   std::size_t size = 0;
@@ -116,6 +129,8 @@ struct Kernels {
   void (*one_norm)(const Pattern&, In values, Out scratch, Out norm);
   /// NaN in lanes with any entry that is not finite.
   void (*max_norm)(In x, Out norm);
+  /// The sum of the squares of error / (floor + the larger of |y0| and |y1|).
+  void (*relative_squares)(In error, In y0, In y1, In floor, Out sum);
   bool (*all_finite)(In x);
   void (*zero_if_not_finite)(Out x);
 
@@ -125,7 +140,8 @@ struct Kernels {
   void (*correct)(const StageMatrices&, In x, In y, In active, In floor, Out z, Out u, Correction&);
   /// Clears `active` in the lanes that have reached rounding level or stopped making progress, sets
   /// `converged` in the former, and returns how many are left. `previous` holds the last relative correction.
-  double (*judge)(const Correction&, int iteration, Out previous, Out active, Out converged);
+  double (*judge)(const RoundingLevel&, const Correction&, int iteration, Out previous, Out active,
+                  Out converged);
   void (*residual_precise)(const StageMatrices&, PreciseIn h, PreciseIn f, PreciseIn z, Out out);
   void (*correct_precise)(const StageMatrices&, In x, PreciseIn y, In active, In floor, PreciseOut z,
                           PreciseOut u, Correction&);

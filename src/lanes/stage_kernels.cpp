@@ -162,22 +162,24 @@ HWY_FLATTEN void correct_precise(const StageMatrices& matrices, In x, PreciseIn 
 }
 
 template <class P>
-HWY_FLATTEN double judge(const Correction& size, int iteration, Out previous, Out active, Out converged) {
+HWY_FLATTEN double judge(const RoundingLevel& goal, const Correction& size, int iteration, Out previous,
+                         Out active, Out converged) {
   using V = typename P::V;
-  constexpr int most_iterations = 40;
   // The first rate compares a correction with the whole increment, and can flatter.
-  const V allowed = P::all(iteration == 2 ? epsilon / 256 : epsilon / 8);
+  const V allowed = P::all(iteration == 2 ? goal.remainder / 32 : goal.remainder);
   V left = P::all(0);
   for (std::size_t l = 0; l < P::width; l += P::step) {
     const V change = P::load(&size.relative[l]);
     const V before = P::load(&previous[l]);
     // With the rate r = change/before, the error that is left is change r/(1 - r).
-    const auto settled = hn::Or(change <= P::all(epsilon), change * change <= allowed * (before - change));
-    const V limit = iteration < 3 ? P::all(infinity) : P::all(iteration < most_iterations ? 0.6 : 0) * before;
+    const auto settled =
+        hn::Or(change <= P::all(goal.resolution), change * change <= allowed * (before - change));
+    const V limit = iteration < 3 ? P::all(infinity)
+                                  : P::all(iteration < goal.most_iterations ? goal.slowest_rate : 0) * before;
     const auto goes_on = hn::AndNot(settled, change < limit);
     // A state that is all cancellation cannot settle against itself, only against the largest.
     const auto good =
-        hn::Or(settled, P::load(&size.absolute[l]) <= P::all(4 * epsilon) * P::load(&size.state[l]));
+        hn::Or(settled, P::load(&size.absolute[l]) <= P::all(goal.cancellation) * P::load(&size.state[l]));
     const auto running = P::nonzero(P::load(&active[l]));
     const V still = P::one_if(hn::And(running, goes_on));
     P::store(&converged[l], hn::IfThenElse(running, P::one_if(good), P::load(&converged[l])));

@@ -85,6 +85,27 @@ HWY_FLATTEN void max_norm(In x, Out norm) {
 }
 
 template <class P>
+HWY_FLATTEN void relative_squares(In error, In y0, In y1, In floor, Out sum) {
+  sum[0] = 0;
+  in_rows<P>(error.size(), [&]<class Q>(Q, std::size_t from, std::size_t to) HWY_ATTR {
+    using V = typename Q::V;
+    Row<Q> squares;
+    for (std::size_t at = from; at < to; at += Q::width) {
+      squares.update([&](V total, std::size_t l) HWY_ATTR {
+        const V size = hn::Max(hn::Abs(Q::load(&y0[at + l])), hn::Abs(Q::load(&y1[at + l])));
+        const V ratio = Q::load(&error[at + l]) / (Q::load(&floor[at + l]) + size);
+        return hn::MulAdd(ratio, ratio, total);
+      });
+    }
+    if constexpr (P::width == 1) {
+      sum[0] += Q::sum(squares.part[0]);
+    } else {
+      squares.store(sum.data());
+    }
+  });
+}
+
+template <class P>
 HWY_FLATTEN void one_norm(const Pattern& pattern, In values, Out scratch, Out norm) {
   for (std::size_t at = 0; at < scratch.size(); at += P::width) Row<P>().store(&scratch[at]);
   for (std::size_t k = 0; k < pattern.nonzeros(); ++k) {
@@ -128,6 +149,7 @@ void install(Kernels& k) {
   k.combine = combine<P>;
   k.multiply = multiply<P>;
   k.max_norm = max_norm<P>;
+  k.relative_squares = relative_squares<P>;
   k.all_finite = all_finite<P>;
   k.one_norm = one_norm<P>;
   k.zero_if_not_finite = zero_if_not_finite<P>;

@@ -4,16 +4,18 @@
 #include <cmath>
 #include <utility>
 
-#include "reference/precise_flow.hpp"
-#include "solve/integrator.hpp"
+#include "reference/precise_method.hpp"
 #include "solve/pilot.hpp"
-#include "solve/radau_method.hpp"
 
 namespace stiffbench {
 namespace {
 
+/// About half the spacing of doubles.
+constexpr double precise_rtol = 1e-16;
+/// In doubles the tolerance bounds an estimate of order 5, so the true error is far below it.
 constexpr double tight_rtol = 1e-10;
-constexpr double loose_rtol = 1e-8;
+/// A second run at this many times that tolerance measures how far.
+constexpr double check_looseness = 100;
 /// The loose run's steps are this much longer, as the estimate goes with the sixth power of the step.
 constexpr double loose_stride = 2.15;
 /// The tight run's steps are at least this much shorter, or both runs could make the same error.
@@ -23,81 +25,98 @@ bool is_tiny(const Model& model) {
   return model.group().alone() && model.size() <= largest_precise_model;
 }
 
-/// Radau IIA of order 9 in doubles. The tolerance bounds an estimate of order 5, so the true error is far
-/// below it; a second run with longer steps measures how far.
-class DoubleFlow final : public Flow {
- public:
-  DoubleFlow(const Model& model, double looseness)
-      : backend_(make_reference_backend(model, false)),
-        looseness_(looseness),
-        delicate_(delicate_sizes(model)) {}
-
-  [[nodiscard]] std::size_t width() const override { return 1; }
-  [[nodiscard]] Backend& backend() const override { return *backend_; }
-
-  void advance(FlowState& state, std::uint64_t most_steps, bool wants_error,
-               const std::function<void()>& on_step) override {
-    const DoubleDouble start = state.t.get(0);
-    const DoubleDouble end = state.end.get(0);
-    state.error[0] = 0;
-    const Model& model = backend_->model();
-    if (model.ahead(start, end) <= 0) return;
-    Array rough;
-    Limits limits{.steps = most_steps};
-    if (wants_error) {
-      Integrator check = integrator(loose_rtol * looseness_, state, limits, loose_stride * state.step);
-      double longest = 0;
-      const Outcome outcome = check.advance(end, [&, before = start]() mutable {
-        longest = std::max(longest, model.ahead(std::exchange(before, check.time()), check.time()));
-      });
-      if (outcome != Outcome::reached) return void(state.error[0] = infinity);
-      rough.assign(check.state().begin(), check.state().end());
-      limits.longest_step = std::min(model.ahead(start, end) / 2, longest / least_refinement);
-    }
-    Integrator fine = integrator(tight_rtol * looseness_, state, limits, state.step);
-    const std::function<void()> keep = [&] {
-      state.t.set(0, fine.time());
-      state.step = fine.next_step();
-      std::ranges::copy(fine.state(), state.y.hi.begin());
-      if (on_step) on_step();
-    };
-    while (model.ahead(fine.time(), state.end.get(0)) > 0) {
-      if (fine.attempt(end, keep) != Outcome::reached) return void(state.error[0] = infinity);
-    }
-    for (std::size_t i = 0; i < rough.size(); ++i) {
-      state.error[0] =
-          std::max(state.error[0], std::abs(rough[i] - state.y.hi[i]) + epsilon * std::abs(rough[i]));
-    }
-    model.group().max_each(state.error);
-  }
-
- private:
-  /// Made anew for each advance: two sets of factors at once could fill the memory.
-  Integrator integrator(double rtol, const FlowState& state, const Limits& limits, double step) {
-    const Model& model = backend_->model();
-    const double size = std::max(negligible_size(model), 1e-2 * largest_moving(model, state.y.hi));
-    Tolerances tolerances{rtol, rtol * size};
-    // Iterative solves leave all that they may, which in the loose run would swamp the distance of the two.
-    tolerances.newton_share = std::sqrt(tight_rtol * looseness_);
-    for (const double own : delicate_) tolerances.atol_by_state.push_back(rtol * std::min(own, size));
-    Integrator result(*backend_, make_radau_method(*backend_, reference_stages, tolerances), tolerances, {},
-                      OnBreaks::ignore);
-    result.restart(state.t.get(0), state.y.hi, limits);
-    // Past the initial transient most advances take a step or two, and creeping up to that would cost
-    // factorisations.
-    if (state.t.hi[0] == model.span[0]) return result;
-    const double distance = model.ahead(state.t.get(0), state.end.get(0));
-    const double longest = std::min(step > 0 ? step : distance, limits.longest_step);
-    result.propose(distance / std::ceil(0.99 * distance / longest));
-    return result;
-  }
-
-  std::unique_ptr<Backend> backend_;
-  double looseness_;
-  std::vector<double> delicate_;
-};
+Tolerances reference_tolerances(const Model& model, double rtol) {
+  const double size =
+      negligible_size(model) + (rtol < 1e-13 ? 1e-6 : 1e-2) * largest_moving(model, model.initial);
+  Tolerances tolerances{rtol, rtol * size};
+  for (const double own : delicate_sizes(model))
+    tolerances.atol_by_state.push_back(rtol * std::min(own, size));
+  return tolerances;
+}
 
 }  // namespace
+
+Integrator make_reference_integrator(Backend& backend, Out errors, double looseness, OnBreaks on_breaks) {
+  const bool precise = !errors.empty();
+  // Iterative solves leave all that they may, which in a loose run would swamp its distance from a tight one.
+  return {backend,
+          precise ? precise_method(errors) : radau_method(reference_stages, std::sqrt(tight_rtol)),
+          reference_tolerances(backend.model(), looseness * (precise ? precise_rtol : tight_rtol)),
+          {},
+          on_breaks};
+}
+
+Flow::Flow(std::unique_ptr<Backend> backend, bool precise) : backend_(std::move(backend)), errors_(width()) {
+  if (precise) precise_.emplace(make_reference_integrator(*backend_, errors_, 1, OnBreaks::ignore));
+}
+
+void Flow::advance(FlowState& state, std::uint64_t most_steps, bool wants_error) {
+  precise_ ? advance_precisely(state, most_steps) : advance_in_doubles(state, most_steps, wants_error);
+}
+
+void Flow::advance_precisely(FlowState& state, std::uint64_t most_steps) {
+  Integrator& integrator = *precise_;
+  integrator.set_limits({.steps = most_steps});
+  std::ranges::fill(errors_, 0.0);
+  for (std::size_t lane = 0; lane < width(); ++lane) {
+    integrator.place(lane, state.t.get(lane),
+                     {lane_of(state.y.hi, lane, width()), lane_of(state.y.lo, lane, width())});
+    integrator.propose(infinity, lane);  // most pairs take one step
+    integrator.aim(lane, state.end.get(lane));
+  }
+  integrator.finish();
+  for (std::size_t lane = 0; lane < width(); ++lane) {
+    state.t.set(lane, integrator.time(lane));
+    state.error[lane] = integrator.outcome(lane) == Outcome::reached ? errors_[lane] : infinity;
+  }
+  std::ranges::copy(integrator.precise_state().hi, state.y.hi.begin());
+  std::ranges::copy(integrator.precise_state().lo, state.y.lo.begin());
+}
+
+void Flow::advance_in_doubles(FlowState& state, std::uint64_t most_steps, bool wants_error) {
+  const DoubleDouble start = state.t.get(0);
+  const DoubleDouble end = state.end.get(0);
+  state.error[0] = 0;
+  const Model& model = backend_->model();
+  if (model.ahead(start, end) <= 0) return;
+  Array rough;
+  Limits limits{.steps = most_steps};
+  if (wants_error) {
+    Integrator check = integrator_in_doubles(check_looseness, state, limits, loose_stride * state.step);
+    double longest = 0;
+    const Outcome outcome = check.advance(end, [&, before = start]() mutable {
+      longest = std::max(longest, model.ahead(std::exchange(before, check.time()), check.time()));
+    });
+    if (outcome != Outcome::reached) return void(state.error[0] = infinity);
+    rough.assign(check.state().begin(), check.state().end());
+    limits.longest_step = std::min(model.ahead(start, end) / 2, longest / least_refinement);
+  }
+  Integrator fine = integrator_in_doubles(1, state, limits, state.step);
+  if (fine.advance(end) != Outcome::reached) state.error[0] = infinity;
+  state.t.set(0, fine.time());
+  state.step = fine.next_step();
+  std::ranges::copy(fine.state(), state.y.hi.begin());
+  for (std::size_t i = 0; i < rough.size(); ++i) {
+    state.error[0] =
+        std::max(state.error[0], std::abs(rough[i] - state.y.hi[i]) + epsilon * std::abs(rough[i]));
+  }
+  model.group().max_each(state.error);
+}
+
+/// Made anew for each advance: two sets of factors at once could fill the memory.
+Integrator Flow::integrator_in_doubles(double looseness, const FlowState& state, const Limits& limits,
+                                       double step) {
+  const Model& model = backend_->model();
+  Integrator result = make_reference_integrator(*backend_, {}, looseness, OnBreaks::ignore);
+  result.restart(state.t.get(0), state.y.hi, limits);
+  // Past the initial transient most advances take a step or two, and creeping up to that would cost
+  // factorisations.
+  if (state.t.hi[0] == model.span[0]) return result;
+  const double distance = model.ahead(state.t.get(0), state.end.get(0));
+  const double longest = std::min(step > 0 ? step : distance, limits.longest_step);
+  result.propose(distance / std::ceil(0.99 * distance / longest));
+  return result;
+}
 
 bool has_precise_flow(const Model& model) {
   return model.precise && is_tiny(model);
@@ -114,9 +133,9 @@ std::unique_ptr<Backend> make_reference_backend(const Model& model, bool batched
                       batched);
 }
 
-std::unique_ptr<Flow> make_flow(const Model& model, bool batched, double looseness) {
-  if (has_precise_flow(model)) return make_precise_flow(make_reference_backend(model, batched), looseness);
-  return std::make_unique<DoubleFlow>(model, looseness);
+std::unique_ptr<Flow> make_flow(const Model& model, bool batched) {
+  const bool precise = has_precise_flow(model);
+  return std::make_unique<Flow>(make_reference_backend(model, batched && precise), precise);
 }
 
 double largest_moving(const Model& model, In y, std::size_t stride) {

@@ -1,9 +1,7 @@
 // The flow: the true solution from a given state over a given time.
 #pragma once
 
-#include <functional>
-
-#include "linear/backend.hpp"
+#include "solve/integrator.hpp"
 
 namespace stiffbench {
 
@@ -25,15 +23,29 @@ struct FlowState {
 /// It stays on the branches that its back end holds, and fires no events.
 class Flow {
  public:
-  virtual ~Flow() = default;
-  [[nodiscard]] virtual std::size_t width() const = 0;
-  [[nodiscard]] virtual Backend& backend() const = 0;
-  /// Takes each lane to its end in `most_steps` at most, calling `on_step` with the state up to date after
-  /// each step; that may bring the end forward to the present time. Without `wants_error`, the error may be
-  /// left at 0 where that is cheaper.
-  virtual void advance(FlowState& state, std::uint64_t most_steps, bool wants_error,
-                       const std::function<void()>& on_step) = 0;
+  /// If it is `precise`, the back end's model must be.
+  Flow(std::unique_ptr<Backend> backend, bool precise);
+
+  [[nodiscard]] std::size_t width() const { return backend_->width(); }
+  [[nodiscard]] Backend& backend() const { return *backend_; }
+  /// Takes each lane to its end in `most_steps` at most. Without `wants_error`, the error may be left at 0
+  /// where that is cheaper.
+  void advance(FlowState& state, std::uint64_t most_steps, bool wants_error);
+
+ private:
+  void advance_precisely(FlowState& state, std::uint64_t most_steps);
+  void advance_in_doubles(FlowState& state, std::uint64_t most_steps, bool wants_error);
+  Integrator integrator_in_doubles(double looseness, const FlowState& state, const Limits& limits,
+                                   double step);
+
+  std::unique_ptr<Backend> backend_;
+  Array errors_;
+  std::optional<Integrator> precise_;
 };
+
+/// Radau IIA of order 9. It is in double-doubles if it is given `errors`, to which it adds those of its
+/// steps. `looseness` multiplies the tolerance. The distance from a looser run estimates the global error.
+Integrator make_reference_integrator(Backend& backend, Out errors, double looseness, OnBreaks on_breaks);
 
 inline constexpr std::size_t largest_precise_model = 100;
 /// Only PETSc options that start with this reach the solvers of the reference and of the base grid.
@@ -43,8 +55,7 @@ inline constexpr const char* reference_prefix = "ref_";
 bool has_precise_flow(const Model& model);
 
 std::unique_ptr<Backend> make_reference_backend(const Model& model, bool batched);
-/// `looseness` multiplies the tolerance. The distance from a looser flow estimates the global error.
-std::unique_ptr<Flow> make_flow(const Model& model, bool batched, double looseness = 1);
+std::unique_ptr<Flow> make_flow(const Model& model, bool batched);
 
 /// The size below which a state's error need not be small against that state.
 double negligible_size(const Model& model);

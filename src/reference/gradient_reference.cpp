@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "model/tape_runner.hpp"
-#include "reference/precise_flow.hpp"
 #include "solve/pilot.hpp"
 
 namespace stiffbench {
@@ -42,7 +41,7 @@ Array first_block(const Tangent& tangent, std::size_t n, In lanes, std::size_t w
 std::unique_ptr<Flow> make_tangent_flow(const Model& model, const Model& system) {
   system.pilot = std::make_shared<const Pilot>(tangent_pilot(model, *tangent_of(system)));
   if (!has_precise_flow(model)) return make_flow(system, true);
-  return make_precise_flow(make_backend(system, {.kind = BackendOptions::Kind::simd}, true), 1);
+  return std::make_unique<Flow>(make_backend(system, {.kind = BackendOptions::Kind::simd}, true), true);
 }
 
 }  // namespace
@@ -124,7 +123,7 @@ void GradientFlow::hold_branches(const FlowState& state, std::uint64_t most_step
   Array y = state.y.hi;
   if (!system_.located.members.empty()) {
     middle.y.hi = first_block(tangent_, model_.size(), y, width);
-    flow_->advance(middle, most_steps, false, {});
+    flow_->advance(middle, most_steps, false);
     for (std::size_t i = 0; i < model_.size(); ++i)
       std::ranges::copy(block(middle.y.hi, i, width), block(y, tangent_.place(0, i), width).begin());
   }
@@ -197,7 +196,7 @@ void GradientFlow::find_batch(const PairRange& range, std::size_t first, Gradien
           status[lane] = across_moving_break;
       }
     }
-    tangent_flow_->advance(state, most_steps, true, {});
+    tangent_flow_->advance(state, most_steps, true);
     for (std::size_t lane = 0; lane < width; ++lane) {
       if (is_live(lane) && !(state.error[lane] < infinity)) status[lane] = Status::no_reference;
     }

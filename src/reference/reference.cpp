@@ -129,7 +129,7 @@ class Runs {
 
   void advance(bool wants_error) {
     // A part of the span cannot need many more steps than the whole did.
-    flow_.advance(state_, 4 * range_.nearby.steps + 10'000, wants_error, {});
+    flow_.advance(state_, 4 * range_.nearby.steps + 10'000, wants_error);
     for (std::size_t lane = 0; lane < flow_.width(); ++lane)
       lost_[lane] = lost_[lane] || state_.error[lane] == infinity;
   }

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "events/breaks.hpp"
 #include "reference/flow.hpp"
 
 namespace stiffbench {
@@ -8,7 +7,7 @@ namespace stiffbench {
 /// The true solution from the start of the span onward, across all breaks.
 class TrackingFlow {
  public:
-  /// Fires the events of the start.
+  /// Fires the events of the start. `looseness` multiplies the tolerance.
   explicit TrackingFlow(const Model& model, double looseness = 1);
 
   /// Calls `on_step` after each step, and once more with the kind of break after each break. Returns whether
@@ -16,17 +15,16 @@ class TrackingFlow {
   bool advance(double end, std::uint64_t most_steps, const std::function<void(Break)>& on_step);
 
   [[nodiscard]] const FlowState& state() const { return state_; }
-  [[nodiscard]] In branches() const { return flow_->backend().branches(); }
+  [[nodiscard]] In branches() const { return backend_->branches(); }
 
  private:
-  bool advance_to_break(DoubleDouble stop, std::uint64_t& steps_left,
-                        const std::function<void(Break)>& on_step);
-  Break arrive();
+  void copy_state();
 
   const Model& model_;
-  std::unique_ptr<Flow> flow_;
+  std::unique_ptr<Backend> backend_;
   FlowState state_;
-  std::optional<Breaks> breaks_;
+  Integrator integrator_;
+  DoubleDouble last_break_;
 };
 
 }  // namespace stiffbench

@@ -87,7 +87,7 @@ class Compiler {
     for (const Statement& statement : statements) defined(statement);
   }
 
-  Plan finish() {
+  Plan finish(const std::vector<Expression>& interpolant) {
     const auto output = [&](const std::string& name) {
       at_ = statements_.at(name)->at;
       return builder_.compute(expect_vector(values_.at(name), name));
@@ -95,10 +95,22 @@ class Compiler {
     const VectorId result = output("y1");
     if (values_.contains("err") && output("err") == 0)
       bad_input(at_, "err is y itself, which estimates no error");
-    return builder_.finish(result, values_.contains("err") ? std::optional(output("err")) : std::nullopt);
+    const auto error = values_.contains("err") ? std::optional(output("err")) : std::nullopt;
+    std::vector<VectorId> terms;
+    terms.reserve(interpolant.size());
+    for (const Expression& term : interpolant)
+      terms.push_back(builder_.compute(expect_vector(evaluate(term), "a term of the interpolant")));
+    return builder_.finish(result, error, std::move(terms));
   }
 
  private:
+  Value evaluate(const Expression& expression) {
+    return expression.evaluate<Value>([&](const Item& item, std::span<Value> arguments) {
+      at_ = expression.where(item);
+      return within_limits(step(item, arguments));
+    });
+  }
+
   Value defined(const Statement& statement) {
     if (const auto known = values_.find(statement.name); known != values_.end()) return known->second;
     if (!open_.insert(statement.name).second) {
@@ -106,10 +118,7 @@ class Compiler {
                 "'{}' depends on itself in a cycle; an implicit scheme needs a tableau, A and b",
                 statement.name);
     }
-    auto value = statement.value.evaluate<Value>([&](const Item& item, std::span<Value> arguments) {
-      at_ = statement.value.where(item);
-      return within_limits(step(item, arguments));
-    });
+    Value value = evaluate(statement.value);
     if (value.type == Type::vector && !value.terms.empty()) value = vector(builder_.compute(value.terms));
     return values_[statement.name] = value;
   }
@@ -316,9 +325,9 @@ class Compiler {
 
 }  // namespace
 
-Plan compile_formula(const std::vector<Statement>& statements, const Constants& constants, const Location& at,
-                     bool autonomous) {
-  return Compiler(statements, constants, at, autonomous).finish();
+Plan compile_formula(const std::vector<Statement>& statements, const std::vector<Expression>& interpolant,
+                     const Constants& constants, const Location& at, bool autonomous) {
+  return Compiler(statements, constants, at, autonomous).finish(interpolant);
 }
 
 }  // namespace stiffbench

@@ -8,7 +8,7 @@
 namespace stiffbench {
 
 /// Checks a formula and turns it into a plan. For an `autonomous` model the terms in ft are dropped.
-Plan compile_formula(const std::vector<Statement>& statements, const Constants& constants, const Location& at,
-                     bool autonomous);
+Plan compile_formula(const std::vector<Statement>& statements, const std::vector<Expression>& interpolant,
+                     const Constants& constants, const Location& at, bool autonomous);
 
 }  // namespace stiffbench

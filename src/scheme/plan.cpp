@@ -19,11 +19,12 @@ bool Plan::uses(Operation::Kind kind) const {
   return std::ranges::count(operations, kind, &Operation::kind) > 0;
 }
 
-Plan Plan::pruned(bool keep_error) const {
+Plan Plan::pruned(bool adaptive) const {
   std::vector<Operation> all = operations;
   std::vector<bool> needed(all.size());
   needed[0] = needed[result] = true;
-  if (keep_error && error) needed[*error] = true;
+  if (adaptive && error) needed[*error] = true;
+  for (const VectorId term : interpolant) needed[term] = needed[term] || adaptive;
   for (std::size_t i = all.size(); i-- > 0;) {
     if (needed[i]) for_each_input(all[i], [&](VectorId input) { needed[input] = true; });
   }
@@ -36,7 +37,9 @@ Plan Plan::pruned(bool keep_error) const {
     plan.operations.push_back(std::move(all[i]));
   }
   plan.result = renumbered[result];
-  if (keep_error && error) plan.error = renumbered[*error];
+  if (adaptive && error) plan.error = renumbered[*error];
+  for (std::size_t k = 0; adaptive && k < interpolant.size(); ++k)
+    plan.interpolant.push_back(renumbered[interpolant[k]]);
   return plan;
 }
 

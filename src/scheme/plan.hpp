@@ -7,6 +7,9 @@
 
 namespace stiffbench {
 
+/// With more, an interpolant would be of a higher degree than any scheme here has order.
+inline constexpr std::size_t most_interpolant_terms = 8;
+
 /// A vector of a step: y, or the result of one operation.
 using VectorId = std::size_t;
 
@@ -41,14 +44,18 @@ struct Plan {
   std::vector<Operation> operations;
   VectorId result = 0;
   std::optional<VectorId> error;
+  /// The coefficients of q in y + x (y1 - y) + x (1 - x) q(x), the solution inside the step. The operations
+  /// that only they need come last.
+  std::vector<VectorId> interpolant = {};
 
   [[nodiscard]] bool uses(Operation::Kind kind) const;
   [[nodiscard]] bool uses_l() const {
     using enum Operation::Kind;
     return uses(multiply) || uses(phi) || uses(solve) || uses(pseudo_inverse);
   }
-  /// Without the operations that neither the result nor, if it is wanted, the error estimate needs.
-  [[nodiscard]] Plan pruned(bool keep_error) const;
+  /// Without the operations that the result does not need. An `adaptive` run also keeps the error estimate
+  /// and the interpolant.
+  [[nodiscard]] Plan pruned(bool adaptive) const;
 };
 
 }  // namespace stiffbench

@@ -44,8 +44,8 @@ class PlanBuilder {
   VectorId rhs(double c, const Sum& u) { return emit({Operation::Kind::rhs, c, {compute(u)}}); }
 
   [[nodiscard]] std::size_t size() const { return operations_.size(); }
-  Plan finish(VectorId result, std::optional<VectorId> error) {
-    return {std::move(operations_), result, error};
+  Plan finish(VectorId result, std::optional<VectorId> error, std::vector<VectorId> interpolant) {
+    return {std::move(operations_), result, error, std::move(interpolant)};
   }
 
  private:

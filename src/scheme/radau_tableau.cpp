@@ -1,5 +1,6 @@
 #include "scheme/radau_tableau.hpp"
 
+#include <array>
 #include <cmath>
 #include <utility>
 
@@ -35,10 +36,26 @@ std::vector<DoubleDouble> find_nodes(std::size_t stages) {
   return nodes;
 }
 
+/// The coefficients of the polynomial with these roots, leaving one out, from the constant one up.
+std::vector<double> product_of_roots(const std::vector<double>& roots, std::size_t left_out) {
+  std::vector<double> product{1};
+  for (std::size_t k = 0; k < roots.size(); ++k) {
+    if (k == left_out) continue;
+    product.push_back(0);
+    for (std::size_t p = product.size(); p-- > 0;)
+      product[p] = (p > 0 ? product[p - 1] : 0) - product[p] * roots[k];
+  }
+  return product;
+}
+
 }  // namespace
 
 RadauTableau::RadauTableau(std::size_t stages)
-    : nodes(find_nodes(stages)), a(stages, stages), a_low(stages, stages), normaliser_(stages, 1.0) {
+    : nodes(find_nodes(stages)),
+      a(stages, stages),
+      a_low(stages, stages),
+      dense(stages, stages + 1),
+      normaliser_(stages, 1.0) {
   for (const DoubleDouble node : nodes) c.push_back(node.hi);
   for (std::size_t j = 0; j < stages; ++j) {
     normaliser_[j] = 1 / basis(j, c[j]);
@@ -59,6 +76,18 @@ RadauTableau::RadauTableau(std::size_t stages)
       a_low(i, j) = integral.lo;
     }
   }
+  for (std::size_t j = 0; j <= stages; ++j) {
+    // For x times the polynomial p, q_k is minus the sum of the coefficients of p beyond the k-th.
+    const std::vector<double> p = product_of_roots(c, j);
+    double sum = 0;
+    for (std::size_t k = p.size(); --k > 0;)
+      dense(k - 1, j) = sum -= j < stages ? normaliser_[j] * p[k] : p[k] / p[0] / static_cast<double>(k + 1);
+  }
+}
+
+const RadauTableau& radau_tableau(std::size_t stages) {
+  static const std::array tableaux{RadauTableau(3), RadauTableau(5)};
+  return tableaux.at((stages - 3) / 2);
 }
 
 double RadauTableau::basis_over_x(std::size_t j, double x) const {

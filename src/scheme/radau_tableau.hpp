@@ -11,6 +11,10 @@ struct RadauTableau {
   std::vector<double> c;
   Matrix a;
   Matrix a_low;
+  /// Column j has the q of stage j's weight in the collocation polynomial, written as x times its value at 1
+  /// plus x (1 - x) q(x). The last has that of the polynomial that is 0 at both ends, with slope 1 at the
+  /// start and 0 at each node.
+  Matrix dense;
 
   explicit RadauTableau(std::size_t stages);
 
@@ -26,5 +30,8 @@ struct RadauTableau {
 
   std::vector<double> normaliser_;
 };
+
+/// With 3 or 5 stages.
+const RadauTableau& radau_tableau(std::size_t stages);
 
 }  // namespace stiffbench

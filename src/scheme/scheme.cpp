@@ -6,6 +6,7 @@
 #include "lanes/kernels.hpp"
 #include "scheme/conditions.hpp"
 #include "scheme/formula.hpp"
+#include "scheme/radau_tableau.hpp"
 
 namespace stiffbench {
 namespace {
@@ -14,7 +15,7 @@ constexpr std::size_t most_stages = 64;
 
 const std::vector<std::string> scheme_keys{"name",  "order",  "order_t", "order_err", "order_l",
                                            "label", "family", "source",  "set",       "formula",
-                                           "A",     "b",      "b_hat",   "constants"};
+                                           "A",     "b",      "b_hat",   "constants", "interpolant"};
 
 Constants read_constants(const Entry& root) {
   Constants constants;
@@ -67,6 +68,21 @@ Tableau read_tableau(const Entry& root, const Constants& constants) {
   return tableau;
 }
 
+/// The values of q0, q1 and so on in [interpolant].
+std::vector<Entry> read_interpolant(const Entry& root) {
+  const Entry* table = root.find("interpolant");
+  if (table == nullptr) return {};
+  const std::vector<Entry>& terms = table->table();
+  if (terms.empty() || terms.size() > most_interpolant_terms)
+    bad_input(table->key_at, "[interpolant] must have 1 to {} terms: q0, q1 and so on",
+              most_interpolant_terms);
+  for (std::size_t k = 0; k < terms.size(); ++k) {
+    if (terms[k].key != fmt::format("q{}", k))
+      bad_input(terms[k].key_at, "[interpolant] needs q{} here, not '{}'", k, terms[k].key);
+  }
+  return terms;
+}
+
 void read_method(const Entry& root, const Constants& constants, Scheme& scheme) {
   const Entry* formula = root.find("formula");
   const bool has_tableau =
@@ -76,13 +92,22 @@ void read_method(const Entry& root, const Constants& constants, Scheme& scheme) 
   scheme.is_tableau = has_tableau;
   if (formula != nullptr) {
     const std::vector<Statement> statements = parse_statements(formula->text(), formula->at);
-    scheme.plan = compile_formula(statements, constants, formula->at, false);
-    scheme.autonomous_plan = compile_formula(statements, constants, formula->at, true);
+    std::vector<Expression> terms;
+    for (const Entry& term : read_interpolant(root)) terms.push_back(parse_expression(term.text(), term.at));
+    scheme.plan = compile_formula(statements, terms, constants, formula->at, false);
+    scheme.autonomous_plan = compile_formula(statements, terms, constants, formula->at, true);
   } else if (Tableau tableau = read_tableau(root, constants); tableau.is_explicit()) {
-    scheme.plan = scheme.autonomous_plan = tableau.plan();
+    std::vector<std::vector<double>> terms;
+    for (const Entry& term : read_interpolant(root))
+      terms.push_back(read_weights(term, tableau.stages(), constants));
+    scheme.plan = scheme.autonomous_plan = tableau.plan(terms);
   } else {
+    const std::size_t stages = tableau.stages();
+    if ((stages == 3 || stages == 5) && radau_tableau(stages).matches(tableau)) scheme.radau_stages = stages;
     scheme.implicit = std::move(tableau);
   }
+  if (const Entry* table = root.find("interpolant"); table != nullptr && !scheme.plan.error)
+    bad_input(table->key_at, "[interpolant] is for a formula with err, or an explicit tableau with b_hat");
 }
 
 std::string family_of(const Scheme& scheme) {
@@ -130,6 +155,13 @@ Scheme load_scheme(const Source& source) {
   scheme.family = root.text_or("family", family_of(scheme));
   scheme.set = root.text_or("set", "");
   return scheme;
+}
+
+std::string Scheme::identity() const {
+  std::string text = definition;
+  if (const std::size_t table = text.find("\n[interpolant]"); table != std::string::npos)
+    text.erase(table, text.find("\n[", table + 1) - table);
+  return text;
 }
 
 std::string warnings_about(const Scheme& scheme, bool adaptive) {

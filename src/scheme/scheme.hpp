@@ -42,9 +42,13 @@ struct Scheme {
 
   /// Set if the scheme needs Newton's method; the plans are then empty.
   std::optional<Tableau> implicit;
+  /// 3 or 5 if that is Radau IIA with so many stages, which has an adaptive method of its own; else 0.
+  std::size_t radau_stages = 0;
   Plan plan;
   Plan autonomous_plan;
 
+  /// The definition without its interpolant, which changes no step. Studies are told apart by this.
+  [[nodiscard]] std::string identity() const;
   [[nodiscard]] bool has_error_estimate() const {
     return implicit ? !implicit->b_hat.empty() : plan.error.has_value();
   }

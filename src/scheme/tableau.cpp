@@ -33,7 +33,7 @@ std::vector<Tableau::Block> Tableau::blocks() const {
   return result;
 }
 
-Plan Tableau::plan() const {
+Plan Tableau::plan(const std::vector<std::vector<double>>& interpolant) const {
   PlanBuilder builder;
   std::vector<VectorId> slopes;
   const auto weighted = [&](Sum sum, auto weight) {
@@ -45,9 +45,13 @@ Plan Tableau::plan() const {
     slopes.push_back(builder.rhs(c[i], weighted(y, [&](std::size_t j) { return a(i, j); })));
   }
   const VectorId result = builder.compute(weighted(y, [&](std::size_t j) { return b[j]; }));
-  if (b_hat.empty()) return builder.finish(result, std::nullopt);
-  return builder.finish(result,
-                        builder.compute(weighted({}, [&](std::size_t j) { return b[j] - b_hat[j]; })));
+  std::optional<VectorId> error;
+  if (!b_hat.empty()) error = builder.compute(weighted({}, [&](std::size_t j) { return b[j] - b_hat[j]; }));
+  std::vector<VectorId> terms;
+  terms.reserve(interpolant.size());
+  for (const std::vector<double>& weights : interpolant)
+    terms.push_back(builder.compute(weighted({}, [&](std::size_t j) { return weights[j]; })));
+  return builder.finish(result, error, std::move(terms));
 }
 
 }  // namespace stiffbench

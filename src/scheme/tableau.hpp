@@ -25,8 +25,8 @@ struct Tableau {
   [[nodiscard]] bool is_stiffly_accurate() const;
   /// The smallest runs of stages that can be solved one after the other.
   [[nodiscard]] std::vector<Block> blocks() const;
-  /// Of an explicit tableau.
-  [[nodiscard]] Plan plan() const;
+  /// Of an explicit tableau, with the weights of each term of its interpolant.
+  [[nodiscard]] Plan plan(const std::vector<std::vector<double>>& interpolant) const;
 };
 
 }  // namespace stiffbench

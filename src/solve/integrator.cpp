@@ -5,18 +5,24 @@
 #include <utility>
 
 #include "model/forcing.hpp"
-#include "solve/radau_method.hpp"
 
 namespace stiffbench {
+namespace {
 
-constexpr std::uint64_t first_review = 1250;
+/// A step is stretched by up to this factor, rather than leave a sliver before its stop.
+constexpr double most_stretch = 1.01;
+/// Further from a stop, the step will have changed before it gets there.
 constexpr double most_even_steps = 8;
+/// For a step that was accurate, but crossed a pole or a bound.
+constexpr double shrinkage_if_discarded = 0.5;
+/// A switch is to blame for a slowdown if it has turned once in so many steps.
+constexpr std::uint64_t steps_per_turn = 30;
+/// Guessed tolerances are reviewed once in so many steps, within which no field grows by much.
+constexpr std::uint64_t steps_per_review = 8;
 
-bool out_of_time(const WorkClock& clock, const Limits& limits, std::size_t states, std::uint64_t step) {
-  const std::uint64_t interval = states > 100 ? 1 : states >= 8 && limits.seconds < infinity ? 4 : 32;
-  if (step % interval != interval - 1) return false;
-  poll_or_stop();
-  return limits.seconds < infinity && clock.seconds() > limits.seconds;
+/// How many steps go between two readings of the clock, so that it costs little against them.
+std::uint64_t steps_between_polls(std::size_t states, bool timed) {
+  return states > 100 ? 1 : states >= 8 && timed ? 4 : 32;
 }
 
 Outcome outcome_of(const Breaks& breaks) {
@@ -25,227 +31,330 @@ Outcome outcome_of(const Breaks& breaks) {
                                   : Outcome::event_failed;
 }
 
-Integrator::Integrator(Backend& backend, std::unique_ptr<Method> method, const Tolerances& tolerances,
+}  // namespace
+
+Integrator::Integrator(Backend& backend, MethodMaker make_method, const Tolerances& tolerances,
                        const Limits& limits, OnBreaks on_breaks)
     : backend_(backend),
       model_(backend.model()),
-      method_(std::move(method)),
+      width_(backend.width()),
+      norm_(std::make_unique<ErrorNorm>(backend, tolerances)),
+      make_method_(std::move(make_method)),
+      method_(make_method_(backend, *norm_)),
+      traits_(method_->traits()),
       evaluator_(backend.make_evaluator()),
-      tolerances_(tolerances),
-      next_(backend.vector_size()) {
-  if (on_breaks == OnBreaks::follow && model_.has_breaks())
-    breaks_ = std::make_unique<Breaks>(backend, tolerances);
-  if (!model_.denominators.empty()) poles_ = std::make_unique<PoleWatch>(backend);
-  for (std::size_t i = 0; !model_.nonnegative.empty() && i < model_.size(); ++i) {
-    if (model_.nonnegative[i % model_.nonnegative.size()]) nonnegative_.push_back(i);
-  }
-  restart(model_.span[0], model_.initial, limits);
+      breaks_(width_),
+      lanes_(width_, {&model_, model_.span[0]}),
+      clock_(width_),
+      h_(width_),
+      error_(width_),
+      status_(width_),
+      polynomial_(backend) {
+  y_.hi = initial_state(backend);
+  y_.lo.resize(traits_.precise ? y_.hi.size() : 0);
+  next_ = y_;
+  if (!model_.denominators.empty() && !is_fixed()) poles_ = std::make_unique<PoleWatch>(backend);
+  for (std::size_t lane = 0; lane < width_ && on_breaks == OnBreaks::follow && model_.has_breaks(); ++lane)
+    breaks_[lane] = std::make_unique<Breaks>(backend, lane, *norm_);
+  set_limits(limits);
+  on_breaks == OnBreaks::follow ? start(0, model_) : place(0, model_.span[0], {model_.initial, {}});
 }
 
-void Integrator::restart(DoubleDouble t, In y, const Limits& limits) {
+void Integrator::set_limits(const Limits& limits) {
   limits_ = limits;
-  clock_ = {};
-  t_ = reviewed_at_ = t;
-  y_.assign(y.begin(), y.end());
-  h_ = 0;
-  stall_ = {};
-  accepted_ = rejected_ = breaks_met_ = 0;
-  next_review_ = first_review;
-  last_progress_ = 0;
-  slowdowns_ = 0;
-  method_->restart();
-  if (breaks_) breaks_->start(t_, y_);
+  work_clock_ = limits.seconds < infinity ? std::optional(WorkClock()) : std::nullopt;
 }
 
-void Integrator::disturb(std::size_t state, double error) {
-  y_[state] += error;
-  method_->restart();
+void Integrator::start(std::size_t lane, const Member& member) {
+  lanes_[lane].member = &member;
+  set_lane(backend_.held().subspan(backend_.branches().size()), lane, width_, member.slots);
+  place(lane, model_.span[0], {member.initial, {}});
 }
 
-void Integrator::retune(const Tolerances& tolerances) {
-  tolerances_ = tolerances;
-  method_->retune(tolerances);
-  if (breaks_) breaks_->retune(tolerances);
+void Integrator::place(std::size_t lane, DoubleDouble t, PreciseIn y) {
+  const Member& member = *lanes_[lane].member;
+  lanes_[lane] = {.member = &member, .t = t, .pace = Pace(t)};
+  set_lane(y_.hi, lane, width_, y.hi);
+  for (std::size_t i = 0; traits_.precise && i < y.hi.size(); ++i)
+    y_.lo[i * width_ + lane] = y.lo.empty() ? 0 : y.lo[i];
+  const std::vector<bool>& nonnegative = member.nonnegative;
+  if (!nonnegative.empty() && !is_fixed()) lowest_.resize(y_.hi.size(), -infinity);
+  for (std::size_t i = 0; i * width_ < lowest_.size(); ++i)
+    lowest_[i * width_ + lane] = !nonnegative.empty() && nonnegative[i % nonnegative.size()] ? 0 : -infinity;
+  forget(lane);
+  if (!breaks_[lane]) return;
+  breaks_[lane]->start(member, t, y_);
+  lanes_[lane].outcome = outcome_of(*breaks_[lane]);
 }
 
-/// From the sizes of y, y' and y'', as in Hairer, Norsett and Wanner. NaN if f is not finite.
-double Integrator::first_step(double distance) {
-  const auto size = [&](In x) {
-    double largest = 0;
-    for (std::size_t i = 0; i < x.size(); ++i)
-      largest =
-          std::max(largest, std::abs(x[i]) / (tolerances_.atol_of(i) + tolerances_.rtol * std::abs(y_[i])));
-    return model_.group().max(largest);
+void Integrator::aim(std::size_t lane, DoubleDouble end) {
+  Lane& own = lanes_[lane];
+  own.end = end;
+  own.running = own.outcome == Outcome::reached && model_.ahead(own.t, end) > 0;
+}
+
+void Integrator::stop(Lane& lane, Outcome outcome) {
+  lane.outcome = outcome;
+  lane.running = lane.running && outcome == Outcome::reached;
+}
+
+void Integrator::forget(std::size_t lane) {
+  method_->restart(lane);
+  lanes_[lane].controller = {};
+  continues_fit_ = false;
+}
+
+void Integrator::set_clock(std::size_t lane) {
+  clock_.set(lane, model_.epoch == 0 ? lanes_[lane].t : lanes_[lane].t - model_.epoch);
+}
+
+void Integrator::step() {
+  const bool out_of_time = is_out_of_time();
+  if (!is_fixed()) choose_first_steps();
+  bool any = false;
+  for (std::size_t lane = 0; lane < width_; ++lane) {
+    Lane& own = lanes_[lane];
+    own.fraction = not_a_number;
+    h_.set(lane, 0);
+    if (own.running) stop(own, out_of_time ? Outcome::time_limit : find_obstacle(lane));
+    if (own.running) choose_step(lane);
+    any = any || own.running;
+  }
+  if (!any) return;
+
+  try_steps();
+  for (std::size_t lane = 0; lane < width_; ++lane) {
+    if (lanes_[lane].running) judge(lane);
+  }
+  if (breaks_[0] && !model_.located.members.empty() && advanced(0)) cut_at_break();
+  if (!lowest_.empty()) keep_signs();
+  if (poles_) watch_poles();
+
+  if (std::ranges::none_of(lanes_, [](const Lane& lane) { return lane.fraction > 0; })) return;
+  continues_fit_ = is_fitted_ && width_ == 1;
+  std::swap(y_, next_);
+  for (std::size_t lane = 0; lane < width_; ++lane) {
+    if (advanced(lane)) {
+      commit(lane);
+    } else {
+      copy_lane(next_.hi, y_.hi, lane, width_);
+      copy_lane(next_.lo, y_.lo, lane, width_);
+    }
+  }
+}
+
+bool Integrator::is_out_of_time() {
+  if (++rounds_ % steps_between_polls(model_.whole_size() * width_ * width_, work_clock_.has_value()) != 0)
+    return false;
+  poll_or_stop();
+  return work_clock_ && work_clock_->seconds() > limits_.seconds;
+}
+
+Outcome Integrator::find_obstacle(std::size_t lane) {
+  Lane& own = lanes_[lane];
+  const std::uint64_t attempts = own.accepted + own.rejected;
+  // Breaks split fixed steps, and those parts have a budget of their own.
+  if (is_fixed()) return attempts < limits_.steps + Limits().steps ? Outcome::reached : Outcome::step_limit;
+  if (std::isnan(own.h)) return Outcome::bad_start;
+  if (own.pace.is_stuck(own.h)) return Outcome::step_vanished;
+  if (own.pace.is_due(attempts)) {
+    // A run that is too slow to reach the end is stopped if the reason can be named.
+    const auto review = own.pace.review(model_, own.t, attempts, std::max(Limits().steps, limits_.steps));
+    if (review.slows_down && breaks_[lane] && breaks_[lane]->blame_busiest(own.accepted / steps_per_turn))
+      return Outcome::chatter;
+    if (review.crawls && !blame_arithmetic(lane).empty()) return Outcome::step_vanished;
+  }
+  return attempts < limits_.steps ? Outcome::reached : Outcome::step_limit;
+}
+
+void Integrator::choose_step(std::size_t lane) {
+  Lane& own = lanes_[lane];
+  const Breaks* breaks = breaks_[lane].get();
+  set_clock(lane);
+  own.from = own.t;
+  own.stop = own.end;
+  if (is_fixed()) {
+    own.stop = own.points.next(model_, traits_.fixed_steps, own.t, own.end);
+    if (own.points.passed() >= limits_.steps) return stop(own, Outcome::step_limit);
+  } else {
+    own.h = std::min(own.h, limits_.longest_step);
+    if (const std::vector<Feature>& pulses = own.member->features; !pulses.empty())
+      own.h = std::min(own.h, longest_step_at(model_, pulses, clock_.hi[lane]));
+    if (breaks != nullptr) own.h = std::min(own.h, breaks->longest_step(clock_.hi[lane]));
+  }
+  if (breaks != nullptr) own.stop = breaks->stop(own.stop);
+  const DoubleDouble left = own.stop - own.t;
+  const double distance = std::abs(left.hi);
+  const double longest = most_stretch * own.h;
+  own.lands = is_fixed() || longest >= distance;
+  const bool even = traits_.even_steps && !own.lands && most_even_steps * longest >= distance;
+  own.length = own.lands ? distance : even ? distance / std::ceil(distance / longest) : own.h;
+  h_.set(lane, own.lands ? left : model_.direction() * own.length);
+}
+
+void Integrator::try_steps() {
+  method_->attempt(trial(), next_, error_, status_);
+  restore_resting(backend_, y_.hi, next_.hi);
+  y0_ = y_.hi;
+  y1_ = next_.hi;
+  is_fitted_ = false;
+}
+
+void Integrator::judge(std::size_t lane) {
+  Lane& own = lanes_[lane];
+  const Status status = status_[lane];
+  if (!is_fixed()) {
+    own.growth = status == Status::ok
+                     ? own.controller.growth(traits_, own.length, error_[lane], method_->caution(lane))
+                     : own.controller.shrinkage(status);
+  }
+  if (status == Status::ok && error_[lane] <= 1) return void(own.fraction = 1);
+  own.last_failure = status;
+  reject(own, own.growth);
+}
+
+void Integrator::reject(Lane& lane, double factor) {
+  lane.fraction = not_a_number;
+  if (is_fixed()) return stop(lane, Outcome::step_failed);
+  lane.h = std::max(factor * lane.length, smallest_step / 2);
+  ++lane.rejected;
+  lane.pace.rejected();
+}
+
+void Integrator::discard(std::size_t lane) {
+  forget(lane);
+  Lane& own = lanes_[lane];
+  reject(own, shrinkage_if_discarded * (own.fraction > 0 ? own.fraction : 1));
+}
+
+/// Shortens the step of the one lane so that it ends just past the first crossing.
+void Integrator::cut_at_break() {
+  Lane& own = lanes_[0];
+  const double h = h_.hi[0];
+  const auto retake = [this](double fraction) {
+    forget(0);
+    h_.set(0, model_.direction() * fraction * lanes_[0].length);
+    try_steps();
+    lanes_[0].last_failure = status_[0];
+    return status_[0] == Status::ok && error_[0] <= 1;
   };
-  Array f(y_.size());
-  Array f_ahead(y_.size());
-  own_evaluations_ += 2;
-  const double clock = model_.clock(t_);
-  evaluator_->rhs({&clock, 1}, y_, f);
-  if (!model_.group().all(std::ranges::all_of(f, [](double x) { return std::isfinite(x); })))
-    return not_a_number;
-  const double slope = size(f);
-  const double trial =
-      std::min(distance, size(y_) > 1e-5 && slope > 0 ? 0.01 * size(y_) / slope : 1e-6 * distance);
-  for (std::size_t i = 0; i < y_.size(); ++i) next_[i] = y_[i] + model_.direction() * trial * f[i];
-  evaluator_->rhs(std::array{clock + model_.direction() * trial}, next_, f_ahead);
-  std::ranges::transform(f_ahead, f, f_ahead.begin(), std::minus<>());
-  const double bound =
-      std::pow(0.01 / std::max(slope, size(f_ahead) / trial), 1.0 / method_->estimate_order());
-  return std::max(std::min({100 * trial, bound, distance / 16}), 1e10 * smallest_step);
+  own.fraction = breaks_[0]->cut({clock_.hi[0], h, y0_, y1_, polynomial(), retake});
+  if (std::isnan(own.fraction)) discard(0);
+  // A switch that turns on the spot must use up the budget too.
+  if (own.fraction == 0) ++own.rejected;
 }
 
-void Integrator::reject(double next_step) {
-  h_ = std::max(next_step, smallest_step / 2);
-  ++rejected_;
-  stall_.rejected();
-}
-
-/// The share of the accepted step that stands; see `Breaks::cut`.
-double Integrator::cut_at_break(double h) {
-  const double clock = model_.clock(t_);
-  breaks_->restore_resting(y_, next_);
-  return breaks_->cut({clock, h, y_, next_,
-                       [&](double share) {
-                         method_->restart();
-                         const bool accepted = method_->attempt(clock, share * h, y_, next_).accepted;
-                         breaks_->restore_resting(y_, next_);
-                         return accepted;
-                       },
-                       method_->end_slope()});
-}
-
-bool Integrator::is_rising(std::size_t state) {
-  Array f(y_.size());
-  evaluator_->rhs(std::array{model_.clock(t_)}, y_, f);
-  ++own_evaluations_;
-  return model_.direction() * f[state] > 0;
-}
-
-/// Lifts to zero what is below it within the tolerance. Returns false if a state is further down.
-bool Integrator::keep_signs() {
-  if (nonnegative_.empty()) return true;
-  enum Found { nothing, lifted, too_low };
-  int found = nothing;
-  for (const std::size_t i : nonnegative_) {
-    if (!(next_[i] < 0)) continue;
+/// Lifts to zero what is below it within the tolerance, and discards a step that ends further down.
+void Integrator::keep_signs() {
+  enum Found : std::uint8_t { nothing, lifted, too_low };
+  ByLane<Found> found{};
+  for (std::size_t at = 0; at < lowest_.size(); ++at) {
+    if (!(next_.hi[at] < lowest_[at])) continue;
+    const std::size_t lane = at % width_;
+    if (!advanced(lane) || found[lane] == too_low) continue;
     // 0 would trap a seed.
-    const bool stands = next_[i] < -tolerances_.atol_of(i) - 4 * epsilon * y_[i] ||
-                        (model_.has_roots && !model_.space && y_[i] > 0 && is_rising(i));
-    found = stands ? too_low : lifted;
-    if (stands) break;
-    next_[i] = 0;
+    const bool stands = next_.hi[at] < -norm_->atol(at) - 4 * epsilon * y_.hi[at] ||
+                        (model_.has_roots && !model_.space && y_.hi[at] > 0 && is_rising(at));
+    found[lane] = stands ? too_low : lifted;
+    next_.hi[at] = 0;
+    if (traits_.precise) next_.lo[at] = 0;
   }
-  found = static_cast<int>(model_.group().max(found));
-  if (found == lifted && breaks_) breaks_->discard_step();
-  // Under a root, a guess from the last step would keep Newton's method from finding that 0 stays 0.
-  if (found == lifted && model_.has_roots) method_->restart();
-  return found != too_low;
+  found[0] = static_cast<Found>(static_cast<int>(model_.group().max(found[0])));
+  for (std::size_t lane = 0; lane < width_; ++lane) {
+    if (found[lane] == nothing) continue;
+    is_fitted_ = false;
+    if (found[lane] == too_low) discard(lane);
+    // Under a root, a guess from the last step would keep Newton's method from finding that 0 stays 0.
+    lanes_[lane].starts_anew = model_.has_roots;
+  }
 }
 
-void Integrator::stay_above_rounding() {
-  std::vector<double> noise(model_.space ? model_.variables.size() : 1);
-  for (std::size_t i = 0; i < y_.size(); ++i)
-    noise[i % noise.size()] = std::max(noise[i % noise.size()], 1000 * epsilon * std::abs(y_[i]));
-  model_.group().max_each(noise);
-  for (std::size_t i = 0; i < y_.size(); ++i)
-    tolerances_.atol_by_state[i] = std::max(tolerances_.atol_by_state[i], noise[i % noise.size()]);
-  method_->retune(tolerances_);
+bool Integrator::is_rising(std::size_t at) {
+  Array f(y_.hi.size());
+  evaluator_->rhs(clock_.hi, y_.hi, f);
+  ++own_evaluations_;
+  return model_.direction() * f[at] > 0;
 }
 
-void Integrator::arrive(const std::function<void()>& on_step, bool stepped) {
-  const Break found = breaks_ ? breaks_->arrive(t_, y_) : Break::none;
-  if (found != Break::none) {
-    ++breaks_met_;
-    method_->restart();
+void Integrator::watch_poles() {
+  if (width_ == 1 && !advanced(0)) return;
+  const Batch batch = trial().batch();
+  poles_->look(batch, next_.hi);
+  for (std::size_t lane = 0; lane < width_; ++lane) {
+    if (advanced(lane) && poles_->changes_sign(lane) && poles_->jumped(batch, polynomial(), lane))
+      discard(lane);
   }
-  if (found == Break::event) h_ = 0;
-  if (on_step && (stepped || found == Break::event)) on_step();
 }
 
-/// Stops a run whose steps have become too short to reach the end, if the reason can be named.
-Outcome Integrator::review_pace() {
-  const auto attempts = static_cast<double>(accepted_ + rejected_);
-  const double progress = model_.ahead(reviewed_at_, t_);
-  const double earlier = model_.ahead(model_.span[0], std::exchange(reviewed_at_, t_));
-  const double reviews_left = model_.ahead(t_, model_.span[1]) / progress;
-  const auto budget = static_cast<double>(std::max(Limits().steps, limits_.steps));
-  next_review_ *= 2;
-  // Twice the steps get no further where a relay swings ever faster about its switch.
-  slowdowns_ = progress <= 1.15 * std::exchange(last_progress_, progress) ? slowdowns_ + 1 : 0;
-  if (breaks_ && slowdowns_ >= 4 && attempts * std::exp2(reviews_left) > budget &&
-      breaks_->blame_busiest(accepted_ / 30))
-    return Outcome::chatter;
-  const bool crawls =
-      attempts >= 8 * first_review && progress <= 1.5 * earlier && reviews_left * attempts / 2 > budget;
-  return crawls && !blame_arithmetic().empty() ? Outcome::step_vanished : Outcome::reached;
+void Integrator::commit(std::size_t lane) {
+  Lane& own = lanes_[lane];
+  const bool whole = own.fraction == 1;
+  const bool landed = own.lands && whole;
+  const double proposed = std::max(own.length * method_->accept(lane, own.growth), smallest_step / 2);
+  // A step that was cut short says nothing against the longer one.
+  if (whole) own.h = landed ? std::max(own.h, proposed) : proposed;
+  own.t = landed ? own.stop : own.t + h_.get(lane);
+  own.running = model_.ahead(own.t, own.end) > 0;
+  bool moved = own.t.hi != own.from.hi;
+  if (!moved) {
+    for (std::size_t at = lane; at < y0_.size(); at += width_) moved = moved || y0_[at] != y1_[at];
+    moved = model_.group().any(moved);
+  }
+  own.pace.accepted(moved);
+  if (++own.accepted % steps_per_review == 0) norm_->stay_above_rounding(lane, y_.hi);
 }
 
-Outcome Integrator::attempt(DoubleDouble end, const std::function<void()>& on_step) {
-  if (breaks_ && outcome_of(*breaks_) != Outcome::reached) return outcome_of(*breaks_);
-  if (h_ == 0) h_ = first_step(model_.ahead(t_, end));
-  if (std::isnan(h_)) return Outcome::bad_start;
-  if (stall_.stuck(h_)) return Outcome::step_vanished;
-  if (accepted_ + rejected_ >= next_review_) {
-    if (const Outcome outcome = review_pace(); outcome != Outcome::reached) return outcome;
-  }
-  if (accepted_ + rejected_ >= limits_.steps) return Outcome::step_limit;
-  if (out_of_time(clock_, limits_, model_.whole_size(), accepted_ + rejected_)) return Outcome::time_limit;
-
-  const double clock = model_.clock(t_);
-  h_ = std::min(h_, limits_.longest_step);
-  if (!model_.features.empty()) h_ = std::min(h_, longest_step_at(model_, model_.features, clock));
-  if (breaks_) h_ = std::min(h_, breaks_->longest_step(clock));
-  const DoubleDouble stop = breaks_ ? breaks_->stop(end) : end;
-  const double distance = model_.ahead(t_, stop);
-  const bool lands = 1.01 * h_ >= distance;
-  const double steps_left = lands ? 1 : std::ceil(distance / (1.01 * h_));
-  const bool even = lands || (steps_left <= most_even_steps && method_->wants_even_steps());
-  const double h = model_.direction() * (even ? distance / steps_left : h_);
-  const Attempt attempt = method_->attempt(clock, h, y_, next_);
-  if (!attempt.accepted) {
-    last_failure_ = attempt.status;
-    reject(std::abs(attempt.next_step));
-    return Outcome::reached;
-  }
-  const double share = breaks_ ? cut_at_break(h) : 1;
-  if (std::isnan(share) ||
-      (share > 0 && (!keep_signs() || (poles_ && poles_->jumped(clock, share * h, y_, next_))))) {
-    method_->restart();
-    if (breaks_) breaks_->discard_step();
-    reject(std::abs(h) * (std::isnan(share) ? 0.5 : 0.5 * share));
-    return Outcome::reached;
-  }
-  // A step that was cut short to land says nothing against the longer one.
-  const double proposed = std::max(std::abs(attempt.next_step), smallest_step / 2);
-  h_ = share < 1 ? h_ : lands ? std::max(h_, proposed) : proposed;
-  ++(share > 0 ? accepted_ : rejected_);
-  if (share > 0) {
-    const double before = std::exchange(t_, lands && share == 1 ? stop : t_ + share * h).hi;
-    stall_.accepted(t_.hi != before || model_.group().any(y_ != next_));
-    y_.swap(next_);
-    if (tolerances_.guessed && accepted_ % 8 == 0) stay_above_rounding();
-  }
-  arrive(on_step, share > 0);
-  return Outcome::reached;
+Break Integrator::arrive(std::size_t lane) {
+  Lane& own = lanes_[lane];
+  if (std::exchange(own.starts_anew, false)) forget(lane);
+  if (!breaks_[lane] || !(own.fraction >= 0) || own.outcome != Outcome::reached) return Break::none;
+  const Break found = breaks_[lane]->arrive(own.t, y_);
+  stop(own, outcome_of(*breaks_[lane]));
+  if (found == Break::none) return found;
+  ++own.breaks_met;
+  forget(lane);
+  if (found == Break::event) own.h = 0;
+  return found;
 }
 
-Outcome Integrator::advance(DoubleDouble end, const std::function<void()>& on_step) {
-  while (model_.ahead(t_, end) > 0) {
-    if (const Outcome outcome = attempt(end, on_step); outcome != Outcome::reached) return outcome;
+void Integrator::finish() {
+  while (std::ranges::any_of(lanes_, &Lane::running)) {
+    step();
+    for (std::size_t lane = 0; lane < width_; ++lane) arrive(lane);
   }
-  return breaks_ ? outcome_of(*breaks_) : Outcome::reached;
 }
 
 Costs Integrator::costs() const {
   Costs total = method_->costs();
-  total.rhs_evals += own_evaluations_ + (breaks_ ? breaks_->rhs_evals() : 0);
-  return total;
+  total.rhs_evals += own_evaluations_;
+  return sampler_ ? total += sampler_->costs() : total;
+}
+
+void Integrator::restart(DoubleDouble t, In y, const Limits& limits) {
+  set_limits(limits);
+  place(0, t, {y, {}});
+}
+
+void Integrator::disturb(std::size_t state, double error) {
+  y_.hi[state] += error;
+  forget(0);
+}
+
+Outcome Integrator::attempt(DoubleDouble end, const std::function<void()>& on_step) {
+  aim(0, end);
+  step();
+  if ((arrive(0) == Break::event || advanced(0)) && on_step) on_step();
+  return outcome(0);
+}
+
+Outcome Integrator::advance(DoubleDouble end, const std::function<void()>& on_step) {
+  for (aim(0, end); running(0);) attempt(end, on_step);
+  return outcome(0);
 }
 
 Integrator make_radau5_integrator(Backend& backend, const Tolerances& tolerances, const Limits& limits,
                                   OnBreaks on_breaks) {
-  return {backend, make_radau_method(backend, 3, tolerances), tolerances, limits, on_breaks};
+  return {backend, radau_method(3), tolerances, limits, on_breaks};
 }
 
 }  // namespace stiffbench

@@ -1,11 +1,13 @@
-// The loop of adaptive steps along one solution.
+// The one loop of steps. Each lane has its own time, step size and member; one lane is the special case.
 #pragma once
 
 #include <functional>
 
 #include "events/breaks.hpp"
 #include "events/poles.hpp"
-#include "solve/method.hpp"
+#include "solve/controller.hpp"
+#include "solve/pace.hpp"
+#include "step/lanes.hpp"
 #include "support/polling.hpp"
 
 namespace stiffbench {
@@ -22,106 +24,167 @@ enum class Outcome : std::uint8_t {
   event_failed
 };
 
-inline constexpr double smallest_step = 1e-290;
+/// A few words for a table.
+const char* describe(Outcome outcome);
 
 struct Limits {
-  /// Accepted and rejected together.
+  /// In each lane, accepted and rejected together.
   std::uint64_t steps = 10'000'000;
   /// Of CPU time.
   double seconds = infinity;
   double longest_step = infinity;
 };
 
-/// Call before each step: it polls, and reads the clock, as often as is cheap against the steps of a model
-/// of this size.
-bool out_of_time(const WorkClock& clock, const Limits& limits, std::size_t states, std::uint64_t step);
-
-/// Tells when a trajectory is stuck, as at a blow-up or the edge of f's domain: longer steps keep being
-/// rejected, and the shorter ones change neither t nor y.
-class StallDetector {
- public:
-  void rejected() { after_rejection_ = true; }
-  void accepted(bool moved) {
-    futile_ = moved ? 0 : futile_ + (after_rejection_ ? 1 : 0);
-    after_rejection_ = false;
-  }
-  [[nodiscard]] bool stuck(double step) const { return futile_ > 200 || step < smallest_step; }
-
- private:
-  int futile_ = 0;
-  bool after_rejection_ = false;
-};
-
 /// With `ignore`, the caller holds the branches and fires the events.
 enum class OnBreaks { follow, ignore };
 
-/// The outcome that stops a trajectory with these breaks; `reached` if there is none.
-Outcome outcome_of(const Breaks& breaks);
-
-/// Drives a method along one trajectory. Time is a double-double, so steps may be far below the spacing of t.
+/// Drives a method along a trajectory in each lane of a back end. Time is a double-double, so steps may be
+/// far below the spacing of t. To follow switches that depend on the states, or an L that is not the
+/// Jacobian, it needs a back end with one lane.
+///
+/// A caller starts and aims some lanes. Then, while any is running, it calls `step`, may `interpolate`, and
+/// lets each lane `arrive`.
 class Integrator {
  public:
-  /// Starts at the model's initial state, and fires the events of the start.
-  Integrator(Backend& backend, std::unique_ptr<Method> method, const Tolerances& tolerances,
+  /// Starts the model itself in the first lane.
+  Integrator(Backend& backend, MethodMaker make_method, const Tolerances& tolerances,
              const Limits& limits = {}, OnBreaks on_breaks = OnBreaks::follow);
 
-  void restart(DoubleDouble t, In y, const Limits& limits);
+  /// Puts a member at the start of the span, and fires the events there. It must outlive its run.
+  void start(std::size_t lane, const Member& member);
+  /// Starts the lane's member anew from this point. The state is that of one lane, and `lo` may be empty.
+  void place(std::size_t lane, DoubleDouble t, PreciseIn y);
+  /// The lane runs until it is there exactly, or fails.
+  void aim(std::size_t lane, DoubleDouble end);
   /// Tries this step next, in place of a cautious first one.
-  void propose(double h) { h_ = h; }
+  void propose(double h, std::size_t lane = 0) { lanes_[lane].h = h; }
+  void retune(const Tolerances& tolerances, std::size_t lane = 0) { norm_->retune(lane, tolerances); }
+  void set_limits(const Limits& limits);
+
+  /// One attempt in each lane that is running.
+  void step();
+  /// The states at a time inside the step that each lane has `advanced` by, or NaN for no time. Where that
+  /// cannot be done, the lane gets an outcome that says so.
+  void interpolate(In times, Out y);
+  /// Changes branches and fires events where the lane's step has ended.
+  Break arrive(std::size_t lane);
+  /// Steps and arrives until no lane is running.
+  void finish();
+
+  [[nodiscard]] bool running(std::size_t lane) const { return lanes_[lane].running; }
+  [[nodiscard]] bool advanced(std::size_t lane) const { return lanes_[lane].fraction > 0; }
+  /// `reached` unless the lane has failed.
+  [[nodiscard]] Outcome outcome(std::size_t lane) const { return lanes_[lane].outcome; }
+  [[nodiscard]] DoubleDouble time(std::size_t lane = 0) const { return lanes_[lane].t; }
+  /// By lanes.
+  [[nodiscard]] In state() const { return y_.hi; }
+  [[nodiscard]] PreciseIn precise_state() const { return y_; }
+  /// The length of the step to be tried next; 0 before the first.
+  [[nodiscard]] double next_step(std::size_t lane = 0) const { return lanes_[lane].h; }
+  [[nodiscard]] std::uint64_t accepted(std::size_t lane = 0) const { return lanes_[lane].accepted; }
+  [[nodiscard]] std::uint64_t rejected(std::size_t lane = 0) const { return lanes_[lane].rejected; }
+  /// Null if there are none to follow.
+  [[nodiscard]] const Breaks* breaks(std::size_t lane) const { return breaks_[lane].get(); }
+  [[nodiscard]] Backend& backend() const { return backend_; }
+  /// Of all lanes together.
+  [[nodiscard]] Costs costs() const;
+  /// Where and why the lane stopped short.
+  [[nodiscard]] std::string explain(Outcome outcome, std::size_t lane = 0) const;
+
+  // The rest is short for a back end with one lane.
+
+  void restart(DoubleDouble t, In y, const Limits& limits);
   /// Adds an error to a state, to see what becomes of it.
   void disturb(std::size_t state, double error);
-  void retune(const Tolerances& tolerances);
   /// Steps to `end` exactly, and calls `on_step` after each accepted step and the events at its end.
   Outcome advance(DoubleDouble end, const std::function<void()>& on_step = {});
   /// One attempt at a step towards `end`. It is `reached` if another may follow.
   Outcome attempt(DoubleDouble end, const std::function<void()>& on_step);
 
-  [[nodiscard]] DoubleDouble time() const { return t_; }
-  [[nodiscard]] In state() const { return y_; }
-  /// The length of the step to be tried next; 0 before the first.
-  [[nodiscard]] double next_step() const { return h_; }
-  [[nodiscard]] std::uint64_t accepted() const { return accepted_; }
-  [[nodiscard]] std::uint64_t rejected() const { return rejected_; }
-  [[nodiscard]] Costs costs() const;
-  /// Where and why it stopped short.
-  [[nodiscard]] std::string explain(Outcome outcome) const;
-
  private:
-  double first_step(double distance);
-  double cut_at_break(double h);
-  bool is_rising(std::size_t state);
-  bool keep_signs();
-  void stay_above_rounding();
-  void reject(double next_step);
-  void arrive(const std::function<void()>& on_step, bool stepped);
-  Outcome review_pace();
-  [[nodiscard]] std::string blame_arithmetic() const;
+  struct Lane {
+    const Member* member = nullptr;
+    DoubleDouble t;
+    DoubleDouble end;
+    double h = 0;  // the length of the next step, whichever way the span runs
+    bool running = false;
+    Outcome outcome = Outcome::reached;
+
+    // Of the present attempt.
+    DoubleDouble from;
+    DoubleDouble stop;  // the end, a break or a point of the axis
+    bool lands = false;
+    double length = 0;  // as it was first tried
+    double growth = 1;
+    /// How much of it stands. It is 0 if a break is at its start, and NaN if it was rejected or never made.
+    double fraction = not_a_number;
+    bool starts_anew = false;  // after it
+
+    std::uint64_t accepted = 0;
+    std::uint64_t rejected = 0;
+    std::uint64_t breaks_met = 0;
+    Status last_failure = Status::ok;
+    Controller controller;
+    AxisPoints points;
+    Pace pace;
+  };
+
+  [[nodiscard]] bool is_fixed() const { return traits_.fixed_steps > 0; }
+  [[nodiscard]] Trial trial() const { return {clock_, h_, y_}; }
+  void set_clock(std::size_t lane);
+  static void stop(Lane& lane, Outcome outcome);
+  void forget(std::size_t lane);
+  bool is_out_of_time();
+  Outcome find_obstacle(std::size_t lane);
+  void choose_first_steps();
+  void choose_step(std::size_t lane);
+  void try_steps();
+  void judge(std::size_t lane);
+  void reject(Lane& lane, double factor);
+  void discard(std::size_t lane);
+  void cut_at_break();
+  void keep_signs();
+  bool is_rising(std::size_t at);
+  void watch_poles();
+  void commit(std::size_t lane);
+  const StepPolynomial& polynomial();
+  void interpolate_by_polynomial(In times, Out y, Out error);
+  void interpolate_by_steps(In times, Out y);
+  [[nodiscard]] std::string blame_arithmetic(std::size_t lane) const;
 
   Backend& backend_;
   const Model& model_;
-  std::unique_ptr<Breaks> breaks_;    // null if there are none to follow
-  std::unique_ptr<PoleWatch> poles_;  // likewise
-  std::vector<std::size_t> nonnegative_;
+  std::size_t width_;
+  std::unique_ptr<ErrorNorm> norm_;
+  MethodMaker make_method_;
   std::unique_ptr<Method> method_;
+  Method::Traits traits_;
   std::unique_ptr<Evaluator> evaluator_;
-  Tolerances tolerances_;
+  std::vector<std::unique_ptr<Breaks>> breaks_;  // by lane
+  std::unique_ptr<PoleWatch> poles_;
+  std::unique_ptr<Integrator> sampler_;  // takes the steps to the times that no polynomial serves
   Limits limits_;
-  WorkClock clock_;
-  DoubleDouble t_;
-  double h_ = 0;  // a length, whichever way the span runs
-  Array y_;
-  Array next_;
-  std::uint64_t accepted_ = 0;
-  std::uint64_t rejected_ = 0;
+  std::optional<WorkClock> work_clock_;
+  std::uint64_t rounds_ = 0;
   std::uint64_t own_evaluations_ = 0;
-  Status last_failure_ = Status::ok;
-  std::uint64_t breaks_met_ = 0;
-  StallDetector stall_;
-  // The pace is judged each time the number of attempts has doubled.
-  std::uint64_t next_review_ = 0;
-  DoubleDouble reviewed_at_;
-  double last_progress_ = 0;
-  int slowdowns_ = 0;
+
+  std::vector<Lane> lanes_;
+  PreciseArray clock_;
+  PreciseArray h_;
+  PreciseArray y_;
+  PreciseArray next_;
+  Array error_;
+  std::vector<Status> status_;
+  Array lowest_;  // by lanes: 0 for a state that cannot be negative, and else -infinity. It may be empty.
+
+  /// The two ends of the last attempt, which stay where they are when y_ and next_ trade places.
+  In y0_;
+  In y1_;
+  StepPolynomial polynomial_;
+  bool is_fitted_ = false;
+  bool continues_fit_ = false;  // whether the next step starts on the end of the polynomial, with the same f
+  Array slope_;
+  Array defect_;
 };
 
 /// Adaptive Radau5, which lays grids and runs the checks on a model.

@@ -2,14 +2,17 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
-#include "scheme/radau_tableau.hpp"
-#include "solve/radau_method.hpp"
-#include "solve/stall_check.hpp"
+#include "solve/damping_check.hpp"
+#include "step/adaptive_newton.hpp"
 
 namespace stiffbench {
 namespace {
+
+/// Of the tolerance. With more, what Newton's method leaves would show in the error estimate.
+constexpr double largest_newton_target = 0.03;
+/// After so many, a shorter step is the cheaper way.
+constexpr int most_newton_iterations = 8;
 
 bool has_other_l(const Scheme& scheme, JacobianChoice jacobian) {
   return jacobian != JacobianChoice::step && scheme.plan.uses_l();
@@ -29,120 +32,125 @@ int error_power(const Scheme& scheme, const Model& model, bool other_l, bool emb
 
 /// A step's true error is below its estimate by about a factor of h, and so must be what Newton's method
 /// leaves.
-std::unique_ptr<AdaptiveNewton> make_newton(Backend& backend, double rtol) {
-  return std::make_unique<AdaptiveNewton>(backend, std::min(0.03, std::pow(rtol, 0.25)), 8, Reuse::by_cost);
+std::unique_ptr<AdaptiveNewton> make_newton(Backend& backend, const ErrorNorm& norm) {
+  return std::make_unique<AdaptiveNewton>(
+      backend, norm, std::min(largest_newton_target, std::pow(norm.rtol(), 0.25)), most_newton_iterations);
 }
 
-class ControlledStepper final : public Method {
+class EstimatedMethod final : public Method {
  public:
-  ControlledStepper(Backend& backend, const Scheme& scheme, const Tolerances& tolerances,
-                    JacobianChoice jacobian)
-      : part_(backend.model().part()),
+  EstimatedMethod(Backend& backend, const ErrorNorm& norm, const Scheme& scheme, JacobianChoice jacobian)
+      : norm_(norm),
         embedded_(can_use_estimate(scheme, has_other_l(scheme, jacobian))),
-        newton_(scheme.implicit ? make_newton(backend, tolerances.rtol) : nullptr),
+        newton_(scheme.implicit ? make_newton(backend, norm) : nullptr),
         stepper_(make_stepper(backend, scheme,
                               {.jacobian = jacobian,
                                .estimate_error = embedded_,
                                .finite_slopes = true,
                                .newton = newton_.get()})),
-        power_(error_power(scheme, backend.model(), has_other_l(scheme, jacobian), embedded_)),
-        predicts_(scheme.implicit || scheme.plan.uses(Operation::Kind::solve)),
         whole_(backend.vector_size()),
         half_(whole_.size()) {
-    if (has_other_l(scheme, jacobian)) stall_check_.emplace(backend, jacobian);
-    ControlledStepper::retune(tolerances);
+    traits_.order = error_power(scheme, backend.model(), has_other_l(scheme, jacobian), embedded_);
+    traits_.predictive = scheme.implicit || scheme.plan.uses(Operation::Kind::solve);
+    traits_.even_steps = newton_ != nullptr;
+    if (has_other_l(scheme, jacobian)) damping_check_.emplace(backend, norm, jacobian);
+    traits_.interpolant_terms = damping_check_ ? 0 : stepper_->interpolant_terms();
   }
 
-  Attempt attempt(double t, double h, In y, Out y1) override {
-    const Status status = embedded_ ? stepper_->step_one(t, h, y, y1) : step_twice(t, h, y, y1);
-    const double error = status == Status::ok ? measure_error(t, h, y, y1) : infinity;
-    const bool accepted = error <= 1;
-    const double largest = std::exchange(just_rejected_, !accepted) ? 1 : 5;
-    const double factor =
-        error < infinity ? std::clamp(step_factor(h, std::max(error, 1e-10)), 0.2, largest) : 0.2;
-    if (!accepted) return {false, h * factor, status};
-    last_step_ = h;
-    last_error_ = std::max(error, predicts_ ? 1e-2 : 1e-4);
-    const double keeping_factors = newton_ ? newton_->step_on(factor) : factor;
+  void attempt(const Trial& trial, PreciseOut y1, Out error, std::span<Status> status) override {
+    const Batch batch = trial.batch();
+    if (newton_) newton_->start_attempt();
+    embedded_ ? stepper_->step(batch, y1.hi, status) : step_twice(batch, y1.hi, status);
+    In estimate = embedded_ ? stepper_->error_estimate() : whole_;
+    if (damping_check_ && status[0] == Status::ok)
+      estimate = damping_check_->raise(batch, y1.hi, estimate, stepper_->costs);
+    norm_.measure(estimate, batch.y, y1.hi, error);
+  }
+
+  double accept(std::size_t /*lane*/, double growth) override {
+    const double keeping_factors = newton_ ? newton_->step_on(growth) : growth;
     // Step doubling changes the step, and so the factors, in any case.
-    return {true, h * (embedded_ ? keeping_factors : factor)};
+    return embedded_ ? keeping_factors : growth;
   }
 
-  void restart() override {
-    last_step_ = 0;
-    last_error_ = 1;
-    just_rejected_ = false;
+  void restart(std::size_t /*lane*/) override {
     if (newton_) newton_->restart();
   }
-  void retune(const Tolerances& tolerances) override {
-    tolerances_ = tolerances;
-    if (newton_) newton_->retune(tolerances.rtol, tolerances.floors(whole_.size()));
-  }
-  [[nodiscard]] bool wants_even_steps() const override { return newton_ != nullptr; }
-  [[nodiscard]] int estimate_order() const override { return power_; }
+
+  void interpolant(Out q) override { stepper_->interpolant(q); }
+  std::pair<double, LinearSystem*> factors() override { return stepper_->factors(); }
+
   [[nodiscard]] Costs costs() const override {
     Costs total = stepper_->costs;
     return newton_ ? total += newton_->costs : total;
   }
 
  private:
-  [[nodiscard]] double step_factor(double h, double error) const {
-    const double exponent = 1.0 / power_;
-    const double plain = 0.9 * std::pow(error, -exponent);
-    if (error > 1) return plain;
-    // Gustafsson's prediction sees a growing error coming, and so saves rejections.
-    if (predicts_)
-      return last_step_ == 0
-                 ? plain
-                 : plain * std::min(1.0, h / last_step_ * std::pow(last_error_ / error, exponent));
-    // Remembering the last error damps the swings of h at an explicit scheme's stability limit.
-    const double memory = 0.2 / power_;
-    return 0.9 * std::pow(error, 0.75 * memory - exponent) * std::pow(last_error_, memory);
-  }
-
-  double measure_error(double t, double h, In y, In y1) {
-    if (!stall_check_) return tolerances_.norm(part_, embedded_ ? stepper_->error_estimate() : whole_, y, y1);
-    if (embedded_) std::ranges::copy(stepper_->error_estimate(), whole_.begin());
-    stall_check_->raise(t, h, y, y1, tolerances_, whole_, stepper_->costs);
-    return tolerances_.norm(part_, whole_, y, y1);
-  }
-
   /// Leaves the error in `whole_`. It is the plain difference: stiffness can lower a scheme's order, and then
   /// the usual division by 2^order - 1 would promise too much.
-  Status step_twice(double t, double h, In y, Out y1) {
-    Status status = stepper_->step_one(t, h, y, whole_);
-    if (status == Status::ok) status = stepper_->step_one(t, h / 2, y, half_);
-    if (status == Status::ok) status = stepper_->step_one(t + h / 2, h / 2, half_, y1);
+  void step_twice(const Batch& batch, Out y1, std::span<Status> status) {
+    stepper_->step(batch, whole_, status);
+    step_half(batch, 0, batch.y, half_, status);
+    step_half(batch, 1, half_, y1, status);
     std::ranges::transform(whole_, y1, whole_.begin(), std::minus<>());
-    return status;
   }
 
-  const Part& part_;
+  /// The lanes that have failed are idle in it.
+  void step_half(const Batch& whole, double halves_done, In from, Out to, std::span<Status> status) {
+    if (std::ranges::count(status, Status::ok) == 0) return;
+    const std::size_t width = whole.count;
+    ByLane<double> t;
+    ByLane<double> h;
+    ByLane<Status> own;
+    for (std::size_t lane = 0; lane < width; ++lane) {
+      h[lane] = status[lane] == Status::ok ? whole.h[lane] / 2 : 0;
+      t[lane] = whole.t[lane] + halves_done * h[lane];
+    }
+    stepper_->step({In(t).first(width), In(h).first(width), from, width}, to, std::span(own).first(width));
+    for (std::size_t lane = 0; lane < width; ++lane) {
+      if (status[lane] == Status::ok) status[lane] = own[lane];
+    }
+  }
+
+  const ErrorNorm& norm_;
   bool embedded_;
   std::unique_ptr<AdaptiveNewton> newton_;  // of an implicit scheme
   std::unique_ptr<Stepper> stepper_;
-  Tolerances tolerances_;
-  int power_;
-  bool predicts_;
   Array whole_;
   Array half_;
-  std::optional<StallCheck> stall_check_;
-  double last_step_ = 0;
-  double last_error_ = 1;
-  bool just_rejected_ = false;
+  std::optional<DampingCheck> damping_check_;
+};
+
+class FixedMethod final : public Method {
+ public:
+  FixedMethod(Backend& backend, const Scheme& scheme, std::uint64_t steps, JacobianChoice jacobian)
+      : stepper_(make_stepper(backend, scheme, {.jacobian = jacobian})) {
+    traits_.fixed_steps = steps;
+  }
+
+  void attempt(const Trial& trial, PreciseOut y1, Out error, std::span<Status> status) override {
+    stepper_->step(trial.batch(), y1.hi, status);
+    std::ranges::fill(error, 0.0);
+  }
+  [[nodiscard]] Costs costs() const override { return stepper_->costs; }
+
+ private:
+  std::unique_ptr<Stepper> stepper_;
 };
 
 }  // namespace
 
-std::unique_ptr<Method> make_method(Backend& backend, const Scheme& scheme, const Tolerances& tolerances,
-                                    JacobianChoice jacobian) {
-  static const RadauTableau radau5(3);
-  static const RadauTableau radau9(5);
-  for (const RadauTableau* radau : {&radau5, &radau9}) {
-    if (scheme.implicit && radau->matches(*scheme.implicit))
-      return make_radau_method(backend, radau->c.size(), tolerances, Reuse::by_cost);
-  }
-  return std::make_unique<ControlledStepper>(backend, scheme, tolerances, jacobian);
+MethodMaker adaptive_method(const Scheme& scheme, JacobianChoice jacobian) {
+  if (scheme.radau_stages > 0) return radau_method(scheme.radau_stages);
+  return [&scheme, jacobian](Backend& backend, const ErrorNorm& norm) {
+    return std::make_unique<EstimatedMethod>(backend, norm, scheme, jacobian);
+  };
+}
+
+MethodMaker fixed_method(const Scheme& scheme, std::uint64_t steps, JacobianChoice jacobian) {
+  return [&scheme, steps, jacobian](Backend& backend, const ErrorNorm& /*norm*/) {
+    return std::make_unique<FixedMethod>(backend, scheme, steps, jacobian);
+  };
 }
 
 }  // namespace stiffbench

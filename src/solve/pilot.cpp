@@ -6,7 +6,6 @@
 #include "linear/simd/simd.hpp"
 #include "reference/flow.hpp"
 #include "solve/pilot_runs.hpp"
-#include "solve/radau_method.hpp"
 #include "solve/span_run.hpp"
 
 namespace stiffbench {
@@ -67,8 +66,7 @@ std::unique_ptr<Backend> make_pilot_backend(const Model& model) {
 }
 
 Integrator make_pilot_integrator(Backend& backend, const Tolerances& tolerances, std::uint64_t most_steps) {
-  return {
-      backend, make_radau_method(backend, 3, tolerances, Reuse::by_cost), tolerances, {.steps = most_steps}};
+  return make_radau5_integrator(backend, tolerances, {.steps = most_steps});
 }
 
 std::uint64_t pilot_steps(const Model& model) {

@@ -1,165 +1,199 @@
-#include "solve/radau_method.hpp"
-
+// Adaptive Radau IIA after Hairer and Wanner, Solving ODEs II, section IV.8: an embedded estimate that is
+// filtered through the real Newton matrix, and stages that are guessed from the step before.
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
 #include "scheme/radau_tableau.hpp"
+#include "solve/method.hpp"
+#include "step/adaptive_newton.hpp"
 
 namespace stiffbench {
 namespace {
 
-const RadauTableau& tableau_with(std::size_t stages) {
-  static const RadauTableau three(3);
-  static const RadauTableau five(5);
-  return stages == 3 ? three : five;
-}
-
-double newton_share(const Tolerances& tolerances) {
-  return tolerances.newton_share > 0 ? tolerances.newton_share : std::min(0.03, std::sqrt(tolerances.rtol));
-}
+/// As in RADAU5.
+constexpr double largest_radau_target = 0.03;
+constexpr double most_radau_growth = 8;
+/// In units of the last step. Its polynomial means nothing further out.
+constexpr double longest_extrapolation = 10;
 
 class RadauMethod final : public Method {
  public:
-  RadauMethod(Backend& backend, std::size_t stages, const Tolerances& tolerances, Reuse reuse)
+  RadauMethod(Backend& backend, const ErrorNorm& norm, std::size_t stages, double newton_target)
       : backend_(backend),
-        tableau_(tableau_with(stages)),
+        norm_(norm),
+        tableau_(radau_tableau(stages)),
         a_inverse_(inverse(tableau_.a).value()),
-        reuse_(reuse),
         evaluator_(backend.make_evaluator()),
         system_(backend, *evaluator_, tableau_.a, tableau_.c),
-        newton_(backend, newton_share(tolerances), static_cast<int>(2 * stages + 1), reuse),
+        newton_(backend, norm,
+                newton_target > 0 ? newton_target : std::min(largest_radau_target, std::sqrt(norm.rtol())),
+                static_cast<int>(2 * stages + 1)),
         f0_(backend.vector_size()),
         error_(f0_.size()),
         probe_(f0_.size()),
-        last_z_(system_.z.size()) {
-    RadauMethod::retune(tolerances);
+        last_z_(system_.z.size()),
+        weights_(stages * backend.width()),
+        lanes_(backend.width()) {
+    // With five stages the polynomial has order 6, and falls far short of the steps.
+    traits_ = {.order = static_cast<int>(stages) + 1,
+               .most_growth = most_radau_growth,
+               .predictive = true,
+               .even_steps = true,
+               .interpolant_terms = stages == 3 ? stages : 0};
   }
 
-  void retune(const Tolerances& tolerances) override {
-    tolerances_ = tolerances;
-    newton_.retune(tolerances.rtol, tolerances.floors(f0_.size()));
-  }
-
-  Attempt attempt(double t, double h, In y, Out y1) override {
-    const Batch batch{{&t, 1}, {&h, 1}, y};
-    if (!std::exchange(state_.has_f0, true)) evaluate(batch.t, y, f0_);
-    if (!newton_.solve(system_, batch, {}, [&] { guess(batch); })) {
-      state_.just_rejected = true;
-      return {false, h / 2, Status::newton_failed};
+  void attempt(const Trial& trial, PreciseOut y1, Out error, std::span<Status> status) override {
+    const Batch batch = trial.batch();
+    remember_accepted();
+    if (!std::exchange(has_f0_, backend_.width() == 1)) evaluate(batch.t, batch.y, f0_);
+    std::ranges::fill(status, Status::ok);
+    newton_.start_attempt();
+    if (newton_.solve(system_, batch, {}, status, [&] { guess(batch); })) {
+      std::ranges::copy(In(system_.u).last(f0_.size()), y1.hi.begin());
+      estimate_error(batch, y1.hi, error, status);
     }
-    std::ranges::copy(In(system_.u).last(y.size()), y1.begin());
-    const double error = estimate_error(batch, y1);
-    const double factor = step_factor(h, error);
-    state_.just_rejected = error > 1;
-    if (state_.just_rejected) return {false, h * factor};
-
-    last_z_.swap(system_.z);
-    state_.last_step = h;
-    state_.last_error = std::max(error, 1e-2);
-    state_.has_f0 = reuse_ != Reuse::classic;
-    if (state_.has_f0) take_end_slope(h);
-    return {true, h * newton_.step_on(factor)};
+    for (std::size_t lane = 0; lane < batch.count; ++lane) {
+      if (batch.h[lane] != 0) lanes_[lane] = {lanes_[lane].last_step, batch.h[lane]};
+    }
   }
 
-  void restart() override {
-    state_ = {};
+  double accept(std::size_t lane, double growth) override {
+    lanes_[lane] = {.last_step = lanes_[lane].tried, .just_accepted = true, .on_solution = true};
+    return newton_.step_on(growth);
+  }
+
+  void restart(std::size_t lane) override {
+    lanes_[lane] = {};
+    has_f0_ = false;
     newton_.restart();
   }
-  [[nodiscard]] In end_slope() const override { return state_.has_f0 ? In(f0_) : In(); }
-  [[nodiscard]] bool wants_even_steps() const override { return reuse_ != Reuse::classic; }
-  [[nodiscard]] int estimate_order() const override { return static_cast<int>(system_.stages()) + 1; }
+
+  [[nodiscard]] double caution(std::size_t lane) const override { return newton_.caution(lane); }
+
+  /// The collocation polynomial, raised by one degree so that it also has the slope f at the start. The
+  /// filtered estimate stands for what it lacks of that, and so leaves the stiff components alone.
+  void interpolant(Out q) override {
+    const std::size_t stages = system_.stages();
+    const double gamma = system_.real_system().first;
+    std::array<Term, most_coupled_stages> terms{};
+    for (std::size_t k = 0; k < stages; ++k) {
+      for (std::size_t j = 0; j < stages; ++j) terms[j] = {&system_.z[j * f0_.size()], tableau_.dense(k, j)};
+      terms[stages] = {error_.data(), tableau_.dense(k, stages) / gamma};
+      backend_.kernels().combine(std::span(terms).first(stages + 1), block(q, k, f0_.size()));
+    }
+  }
+
+  std::pair<double, LinearSystem*> factors() override { return system_.real_system(); }
+
   [[nodiscard]] Costs costs() const override { return newton_.costs; }
 
  private:
+  /// What one step leaves to the next.
+  struct History {
+    double last_step = 0;  // that was accepted; 0 if there is none
+    double tried = 0;
+    bool just_accepted = false;
+    /// Whether the attempt before was accepted, so that this one starts on the slow manifold.
+    bool on_solution = false;
+  };
+
   void evaluate(In t, In y, Out f) {
     evaluator_->rhs(t, y, f);
-    ++newton_.costs.rhs_evals;
+    newton_.costs.rhs_evals += t.size();
   }
 
-  /// The step ends on a stage, where the collocation polynomial's slope is f.
-  void take_end_slope(double h) {
+  void remember_accepted() {
+    if (std::ranges::none_of(lanes_, &History::just_accepted)) return;
+    last_z_.swap(system_.z);
+    for (std::size_t lane = 0; lane < lanes_.size(); ++lane) {
+      if (!std::exchange(lanes_[lane].just_accepted, false))
+        copy_lane(system_.z, last_z_, lane, lanes_.size());
+    }
+    if (!has_f0_) return;
+    // The step ended on a stage, where the collocation polynomial's slope is f.
     std::array<Term, most_coupled_stages> terms{};
     for (std::size_t j = 0; j < system_.stages(); ++j)
-      terms[j] = {&last_z_[j * f0_.size()], a_inverse_(system_.stages() - 1, j) / h};
+      terms[j] = {&last_z_[j * f0_.size()], a_inverse_(system_.stages() - 1, j) / lanes_[0].last_step};
     backend_.kernels().combine(std::span(terms).first(system_.stages()), f0_);
   }
 
-  /// Extrapolates the last step's collocation polynomial, unless that would reach too far to mean anything.
+  /// Extrapolates the last step's collocation polynomial.
   void guess(const Batch& batch) {
-    const std::size_t n = batch.y.size();
     const std::size_t stages = system_.stages();
-    if (std::abs(batch.h[0]) > 10 * std::abs(state_.last_step)) return system_.start();
+    const std::size_t width = batch.count;
+    const auto reaches = [&](std::size_t lane) {
+      return std::abs(batch.h[lane]) < longest_extrapolation * std::abs(lanes_[lane].last_step);
+    };
+    if (width == 1 && !reaches(0)) return system_.start();
     std::array<Term, most_coupled_stages> terms{};
+    for (std::size_t j = 0; j < stages; ++j) terms[j] = {&last_z_[j * f0_.size()], 1, &weights_[j * width]};
     for (std::size_t i = 0; i < stages; ++i) {
-      const double x = 1 + tableau_.c[i] * batch.h[0] / state_.last_step;
-      for (std::size_t j = 0; j < stages; ++j)
-        terms[j] = {&last_z_[j * n], tableau_.basis(j, x) - (j + 1 == stages ? 1 : 0)};
-      backend_.kernels().combine(std::span(terms).first(stages), block(system_.z, i, n));
+      for (std::size_t lane = 0; lane < width; ++lane) {
+        const double x = reaches(lane) ? 1 + tableau_.c[i] * batch.h[lane] / lanes_[lane].last_step : 0;
+        for (std::size_t j = 0; j < stages; ++j)
+          weights_[j * width + lane] = x == 0 ? 0 : tableau_.basis(j, x) - (j + 1 == stages ? 1 : 0);
+      }
+      backend_.kernels().combine(std::span(terms).first(stages), block(system_.z, i, f0_.size()));
     }
     system_.start_from_guess(batch.y);
   }
 
-  /// gamma h times the collocation polynomial's defect at the start, filtered so that it stays bounded when
-  /// stiff.
-  double estimate_error(const Batch& batch, In y1) {
-    const auto [gamma, filter] = system_.real_system();
+  /// gamma h times the collocation polynomial's defect at the start, where the slope is `f`, filtered so that
+  /// it stays bounded when stiff.
+  void filtered_defect(In h, In f, Out out) {
+    const auto [gamma, system] = system_.real_system();
     const std::size_t stages = system_.stages();
     std::array<Term, most_coupled_stages> terms{};
     for (std::size_t j = 0; j < stages; ++j)
-      terms[j] = {&system_.z[j * y1.size()], -gamma * tableau_.start_slope(j)};
-    terms[stages] = {f0_.data(), gamma * batch.h[0]};
-    for (bool again = state_.just_rejected || state_.last_step == 0;; again = false) {
-      backend_.kernels().combine(std::span(terms).first(stages + 1), error_);
-      filter->solve(error_);
-      const double error = tolerances_.norm(backend_.model().part(), error_, batch.y, y1);
-      if (error <= 1 || !again) return error;
-      // From a start off the slow manifold the estimate does not shrink with h until it is filtered twice.
-      std::ranges::transform(error_, batch.y, error_.begin(), std::plus<>());
-      evaluate(batch.t, error_, probe_);
-      terms[stages].vector = probe_.data();
+      terms[j] = {&system_.z[j * f.size()], -gamma * tableau_.start_slope(j)};
+    terms[stages] = {f.data(), gamma, h.data()};
+    backend_.kernels().combine(std::span(terms).first(stages + 1), out);
+    system->solve(out);
+  }
+
+  void estimate_error(const Batch& batch, In y1, Out error, std::span<const Status> status) {
+    filtered_defect(batch.h, f0_, error_);
+    norm_.measure(error_, batch.y, y1, error);
+    // From a start off the slow manifold the estimate does not shrink with h until it is filtered twice.
+    ByLane<double> second;
+    bool has_second = false;
+    for (std::size_t lane = 0; lane < batch.count; ++lane) {
+      if (error[lane] <= 1 || lanes_[lane].on_solution || status[lane] != Status::ok || batch.h[lane] == 0)
+        continue;
+      if (!std::exchange(has_second, true)) {
+        const Out slope = block(system_.u, 0, f0_.size());
+        backend_.kernels().combine(std::array{Term{batch.y.data()}, Term{error_.data()}}, probe_);
+        evaluate(batch.t, probe_, slope);
+        filtered_defect(batch.h, slope, probe_);
+        norm_.measure(probe_, batch.y, y1, Out(second).first(batch.count));
+      }
+      error[lane] = second[lane];
     }
   }
 
-  [[nodiscard]] double step_factor(double h, double error) const {
-    const double exponent = 1.0 / estimate_order();
-    const int most = newton_.most_iterations();
-    const double safety = 0.9 * (2 * most + 1) / (2 * most + newton_.iterations());
-    error = std::max(error, 1e-10);
-    double factor = safety * std::pow(error, -exponent);
-    if (error <= 1 && state_.last_step != 0)
-      factor *= std::min(1.0, h / state_.last_step * std::pow(state_.last_error / error, exponent));
-    return std::clamp(factor, 0.2, state_.just_rejected ? 1.0 : 8.0);
-  }
-
-  /// What one step leaves to the next.
-  struct State {
-    bool has_f0 = false;
-    bool just_rejected = false;
-    double last_step = 0;
-    double last_error = 1;
-  };
-
   Backend& backend_;
+  const ErrorNorm& norm_;
   const RadauTableau& tableau_;
   Matrix a_inverse_;
-  Reuse reuse_;
-  Tolerances tolerances_;
   std::unique_ptr<Evaluator> evaluator_;
   StageSystem system_;
   AdaptiveNewton newton_;
   Array f0_;
+  bool has_f0_ = false;  // never in a batch, where some lane always lacks it
   Array error_;
   Array probe_;
   Array last_z_;
-  State state_;
+  Array weights_;
+  std::vector<History> lanes_;
 };
 
 }  // namespace
 
-std::unique_ptr<Method> make_radau_method(Backend& backend, std::size_t stages, const Tolerances& tolerances,
-                                          Reuse reuse) {
-  return std::make_unique<RadauMethod>(backend, stages, tolerances, reuse);
+MethodMaker radau_method(std::size_t stages, double newton_target) {
+  return [=](Backend& backend, const ErrorNorm& norm) {
+    return std::make_unique<RadauMethod>(backend, norm, stages, newton_target);
+  };
 }
 
 }  // namespace stiffbench

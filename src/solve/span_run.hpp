@@ -3,19 +3,9 @@
 
 #include "solve/integrator.hpp"
 #include "solve/pilot.hpp"
+#include "solve/time_axis.hpp"
 
 namespace stiffbench {
-
-/// Point `index` of `count` steps of equal length.
-double evenly_spaced(std::array<double, 2> span, std::uint64_t index, std::uint64_t count);
-/// Point `index` of `count` even steps along the model's time axis.
-double time_on_axis(const Model& model, std::uint64_t index, std::uint64_t count);
-
-inline constexpr std::size_t default_time_count = 20;
-/// Evenly spaced on the time axis. The last is the end of the span.
-std::vector<double> default_times(const Model& model);
-/// The user's times in the order of integration, each once. Refuses those outside the span.
-std::vector<double> checked_times(const Model& model, std::vector<double> times);
 
 /// What --atol says: nothing, one number, a number for each state or field, or numbers for some by name.
 struct AtolChoice {
@@ -30,12 +20,16 @@ Tolerances tolerances_for(const Model& model, double rtol, const AtolChoice& ato
                           DefaultAtol otherwise = default_tolerances);
 
 struct SpanSetting {
-  /// If not 0, this many steps along the time axis, without error control. An output time inside a step
-  /// splits it.
+  /// If not 0, this many steps along the time axis, without error control.
   std::uint64_t fixed_steps = 0;
   Tolerances tolerances = {};
   JacobianChoice jacobian = JacobianChoice::step;
+  /// Whether the output times are interpolated, so that they do not change the steps.
+  bool interpolate = false;
 };
+
+Integrator make_integrator(Backend& backend, const Scheme& scheme, const SpanSetting& setting,
+                           const Limits& limits);
 
 struct SpanObserver {
   using Callback = std::function<void(double t, In y)>;
@@ -57,12 +51,9 @@ struct SpanRun {
   Costs costs;
 };
 
-/// Steps end on each of the `count` times that `time` gives, and the run ends on the last.
+/// The model itself, on one lane, through the `count` times that `time` gives. The run ends on the last.
 SpanRun run_span(Backend& backend, const Scheme& scheme, const SpanSetting& setting, std::uint64_t count,
                  const std::function<double(std::uint64_t)>& time, const Limits& limits,
                  const SpanObserver& observer);
-
-/// A few words for a table.
-const char* describe(Outcome outcome);
 
 }  // namespace stiffbench

@@ -7,37 +7,51 @@
 namespace stiffbench {
 namespace {
 
-/// Steps that differ by less than this share use the same factors, which slows convergence by as much.
+/// Steps that differ by less than this fraction use the same factors, which slows convergence by as much.
 constexpr double same_step = 1e-4;
 /// A Jacobian is renewed once it has served for this many times its cost, since its age can hide in a norm.
 constexpr double longest_service = 8;
+/// Beyond this rate of convergence, a few more iterations no longer make up for an old Jacobian.
 constexpr double slowest_rate = 0.3;
-/// The controller's margin lets a step stand that should shrink by this factor.
-constexpr double least_held_growth = 0.9;
+/// The stages themselves are rounded, so no iteration can leave less.
+constexpr double least_relative_error = 10 * epsilon;
+/// Of the terms of f, with room for the sums of the stages.
+constexpr double rounding_of_residual = 100 * epsilon;
+
+/// When a step keeps its length so as to keep its factors.
+struct Keeping {
+  double slowest_rate;
+  double least_growth;
+  double most_growth;
+};
+/// The controller's margin lets a step stand that should shrink a little.
+constexpr Keeping by_cost{slowest_rate, 0.9, 2};
+/// A library gives no counts of its operations. Then the defaults of Hairer and Wanner's RADAU5 serve, and
+/// for a large model the values that its manual suggests for costly Jacobians.
+constexpr Keeping cheap_factors{1e-3, 1, 1.2};
+constexpr Keeping costly_factors{0.1, 0.85, 2};
+constexpr std::size_t largest_with_cheap_factors = 200;
+
+bool allows(const Keeping& rule, double rate, double growth) {
+  return rate <= rule.slowest_rate && growth >= rule.least_growth && growth < rule.most_growth;
+}
 
 }  // namespace
 
-AdaptiveNewton::AdaptiveNewton(Backend& backend, double target, int most_iterations, Reuse reuse)
+AdaptiveNewton::AdaptiveNewton(Backend& backend, const ErrorNorm& norm, double target, int most_iterations)
     : backend_(backend),
+      norm_(norm),
       evaluator_(backend.make_evaluator()),
       target_(target),
       most_iterations_(most_iterations),
-      reuse_(reuse),
-      work_(reuse == Reuse::by_cost ? backend.newton_work() : std::nullopt),
-      jacobian_(backend.jacobian_size()) {}
-
-void AdaptiveNewton::retune(double rtol, Array floor) {
-  rtol_ = rtol;
-  floor_ = std::move(floor);
-}
-
-void AdaptiveNewton::restart() {
-  wants_jacobian_ = true;
-}
+      work_(backend.width() == 1 ? backend.newton_work() : std::nullopt),
+      jacobian_(backend.jacobian_size()),
+      lanes_(backend.width()),
+      active_(backend.width()) {}
 
 void AdaptiveNewton::linearise(const Batch& batch) {
   evaluator_->jacobian(batch.t, batch.y, jacobian_);
-  ++costs.jacobians;
+  costs.jacobians += batch.count;
   backend_.kernels().zero_if_not_finite(jacobian_);
   wants_jacobian_ = false;
   jacobian_is_fresh_ = true;
@@ -48,111 +62,135 @@ void AdaptiveNewton::linearise(const Batch& batch) {
 }
 
 void AdaptiveNewton::factor(StageSystem& system, In h) {
-  auto entry = std::ranges::find(factored_, &system, [](const auto& each) { return each.first; });
+  auto entry = std::ranges::find(factored_, &system, &Factors::system);
   if (entry == factored_.end()) {
-    entry = factored_.insert(entry, {&system, not_a_number});
+    entry = factored_.insert(entry, {&system, {not_a_number}});
     if (work_) factor_work_ += system.weight() * work_->factor;
   }
-  if (is_same_step(entry->second, h[0])) return;
-  entry->second = h[0];
+  if (std::equal(h.begin(), h.end(), entry->h.begin(),
+                 [&](double a, double b) { return is_same_step(b, a); }))
+    return;
+  std::ranges::copy(h, entry->h.begin());
   system.factor(h, jacobian_);
-  costs.factorizations += system.system_count();
-  lost_by_holding_ = 0;
+  costs.factorizations += system.system_count() * h.size();
+  lost_by_keeping_ = 0;
 }
 
-bool AdaptiveNewton::converge(StageSystem& system, const Batch& batch, In known) {
+bool AdaptiveNewton::converge(StageSystem& system, const Batch& batch, In known, std::span<Status> status) {
   if (work_ && !jacobian_is_fresh_ && is_jacobian_spent(batch.h[0])) linearise(batch);
   factor(system, batch.h);
-  const double target = std::max(10 * epsilon / rtol_, target_);
-  const bool wary = reuse_ != Reuse::classic;
-  double before = 0;
-  for (iterations_ = 1; iterations_ <= most_iterations_; ++iterations_) {
-    residual_.swap(earlier_residual_);
-    residual_.resize(wary ? system.z.size() : 0);
-    const std::size_t evaluations = system.iterate(batch, known, std::array{1.0}, floor_, residual_);
-    costs.rhs_evals += evaluations;
-    ++costs.newton_iterations;
-    if (work_) charge(system);
-    const double change = system.correction.relative[0] / rtol_;
-    if (!std::isfinite(change)) return false;
-    rate_ = iterations_ > 1 && change > 0 ? change / before : 0;
-    before = change;
-    // A Jacobian that is too large makes every correction tiny. The defect bounds the error whatever it is.
-    const bool settled = change == 0 || (jacobian_is_fresh_ && change <= target);
-    if (settled && !wary) return true;
-    if (iterations_ == 1) {
-      if (wary && change <= target && system.defect(batch, known, evaluations, floor_) <= rtol_) return true;
-      continue;
-    }
-    if (rate_ >= 1 && !settled) return false;
-    const double left = settled ? 0 : change * rate_ / (1 - rate_);
-    if (left <= target) {
-      if (!wary || !hides_a_state(system.matrices().t, batch)) return true;
-      if (!jacobian_is_fresh_) return false;
-    }
-    if (iterations_ > 2 && left * std::pow(rate_, most_iterations_ - iterations_) > target) return false;
+  std::size_t running = 0;
+  for (std::size_t lane = 0; lane < batch.count; ++lane) {
+    const bool solves = batch.h[lane] != 0 && status[lane] == Status::ok;
+    active_[lane] = solves ? 1 : 0;
+    running += solves ? 1 : 0;
+    lanes_[lane] = {};
   }
-  return false;
+  bool any_converged = false;
+  for (int iteration = 1; running > 0; ++iteration) {
+    residual_.swap(earlier_residual_);
+    residual_.resize(system.z.size());
+    costs.rhs_evals += running * system.iterate(batch, known, active_, norm_.floor(), residual_);
+    costs.newton_iterations += running;
+    if (work_) charge(system, iteration);
+    for (std::size_t lane = 0; lane < batch.count; ++lane) {
+      const Verdict verdict = active_[lane] != 0 ? judge(system, batch, known, lane) : Verdict::goes_on;
+      if (verdict == Verdict::goes_on) continue;
+      active_[lane] = 0;
+      --running;
+      any_converged = any_converged || verdict == Verdict::converged;
+      if (verdict == Verdict::failed && jacobian_is_fresh_) status[lane] = Status::newton_failed;
+    }
+  }
+  return any_converged;
+}
+
+AdaptiveNewton::Verdict AdaptiveNewton::judge(StageSystem& system, const Batch& batch, In known,
+                                              std::size_t lane) {
+  auto& [change, rate, iterations] = lanes_[lane];
+  const double target = std::max(least_relative_error / norm_.rtol(), target_);
+  const double before = std::exchange(change, system.correction.relative[lane] / norm_.rtol());
+  ++iterations;
+  if (!std::isfinite(change)) return Verdict::failed;
+  if (iterations == 1) {
+    // A Jacobian that is too large makes every correction tiny. The defect bounds the error whatever it is.
+    const bool done = change <= target && system.defect(batch, known, norm_.floor(), lane) <= norm_.rtol();
+    return done ? Verdict::converged : Verdict::goes_on;
+  }
+  rate = change > 0 ? change / before : 0;
+  const bool settled = change == 0 || (jacobian_is_fresh_ && change <= target);
+  if (rate >= 1 && !settled) return Verdict::failed;
+  const double left = settled ? 0 : change * rate / (1 - rate);
+  if (left <= target) {
+    if (!hides_a_state(system.matrices().t, batch, lane)) return Verdict::converged;
+    if (!jacobian_is_fresh_) return Verdict::failed;
+  }
+  const bool too_slow = iterations > 2 && left * std::pow(rate, most_iterations_ - iterations) > target;
+  return too_slow || iterations == most_iterations_ ? Verdict::failed : Verdict::goes_on;
 }
 
 /// Where a state has lost its stiffness since the Jacobian was taken, both its corrections and its filtered
 /// error estimate are tiny, and the other states set the rate. But its residual hardly shrinks.
-bool AdaptiveNewton::hides_a_state(const Matrix& basis, const Batch& batch) const {
-  const std::size_t n = batch.y.size();
+bool AdaptiveNewton::hides_a_state(const Matrix& basis, const Batch& batch, std::size_t lane) const {
+  const std::size_t width = backend_.width();
   const Pattern& pattern = backend_.model().pattern;
+  const std::size_t n = backend_.model().size();
   bool found = false;
-  for (std::size_t i = 0; i < n && !found; ++i) {
+  for (std::size_t i = 0, at = lane; i < n && !found; ++i, at += width) {
     // That of the last stage, which is furthest from the Jacobian.
     double residual = 0;
     double earlier = 0;
     for (std::size_t s = 0; s < basis.rows(); ++s) {
-      residual += basis(basis.rows() - 1, s) * residual_[s * n + i];
-      earlier += basis(basis.rows() - 1, s) * earlier_residual_[s * n + i];
+      residual += basis(basis.rows() - 1, s) * residual_[s * batch.y.size() + at];
+      earlier += basis(basis.rows() - 1, s) * earlier_residual_[s * batch.y.size() + at];
     }
     const double size = std::abs(residual);
-    if (size <= slowest_rate * std::abs(earlier) || size <= rtol_ * (std::abs(batch.y[i]) + floor_[i]))
-      continue;
+    if (size <= slowest_rate * std::abs(earlier) || size <= norm_.allowed(at, batch.y[at])) continue;
     // The rounding of a stiff f does not shrink either, and that must not shorten the step.
     double terms = 0;
-    for (std::size_t k = pattern.row_start[i]; jacobian_is_fresh_ && k < pattern.row_start[i + 1]; ++k)
-      terms += std::abs(jacobian_[k] * batch.y[pattern.column[k] < n ? pattern.column[k] : i]);
-    found = size > 100 * epsilon * std::abs(batch.h[0]) * terms;
+    for (std::size_t k = pattern.row_start[i]; jacobian_is_fresh_ && k < pattern.row_start[i + 1]; ++k) {
+      const std::size_t j = pattern.column[k] < n ? pattern.column[k] : i;
+      terms += std::abs(jacobian_[k * width + lane] * batch.y[j * width + lane]);
+    }
+    found = size > rounding_of_residual * std::abs(batch.h[lane]) * terms;
   }
   return backend_.model().group().any(found);
 }
 
-void AdaptiveNewton::charge(const StageSystem& system) {
+void AdaptiveNewton::charge(const StageSystem& system, int iteration) {
   const double work = static_cast<double>(system.stages()) * work_->rhs + system.weight() * work_->solve +
                       static_cast<double>(4 * system.z.size());
-  if (jacobian_is_fresh_) fresh_iterations_ = std::max(fresh_iterations_, std::min(iterations_, 3));
+  if (jacobian_is_fresh_) fresh_iterations_ = std::max(fresh_iterations_, std::min(iteration, 3));
   step_work_ += work;
   since_jacobian_.spent += work;
-  if (iterations_ > fresh_iterations_) since_jacobian_.wasted += work;
+  if (iteration > fresh_iterations_) since_jacobian_.wasted += work;
 }
 
 /// A new one costs new factors too, unless the step has changed and needs them anyway.
 bool AdaptiveNewton::is_jacobian_spent(double h) const {
-  const double renewal = work_->jacobian + (is_same_step(factored_.front().second, h) ? factor_work_ : 0);
-  return rate_ > slowest_rate || since_jacobian_.wasted >= renewal ||
+  const double renewal = work_->jacobian + (is_same_step(factored_.front().h[0], h) ? factor_work_ : 0);
+  return lanes_[0].rate > slowest_rate || since_jacobian_.wasted >= renewal ||
          since_jacobian_.spent >= longest_service * renewal;
 }
 
 bool AdaptiveNewton::is_same_step(double a, double b) const {
-  return std::abs(a - b) <= (reuse_ == Reuse::classic ? 0 : same_step * std::abs(b));
+  return std::abs(a - b) <= (backend_.width() == 1 ? same_step * std::abs(b) : 0);
 }
 
 bool AdaptiveNewton::keeps_factors_by_cost(double growth) {
-  lost_by_holding_ += std::exchange(step_work_, 0) * std::abs(1 - 1 / growth);
-  return growth >= least_held_growth && growth < 2 && lost_by_holding_ < factor_work_ &&
-         !is_jacobian_spent(factored_.front().second);
+  lost_by_keeping_ += std::exchange(step_work_, 0) * std::abs(1 - 1 / growth);
+  return allows(by_cost, lanes_[0].rate, growth) && lost_by_keeping_ < factor_work_ &&
+         !is_jacobian_spent(factored_.front().h[0]);
 }
 
 double AdaptiveNewton::step_on(double growth) {
+  if (backend_.width() > 1) return growth;
   jacobian_is_fresh_ = false;
   if (work_) return keeps_factors_by_cost(growth) ? 1 : growth;
-  const bool costly = backend_.model().whole_size() > 200;
-  wants_jacobian_ = rate_ > (costly ? 0.1 : 1e-3);
-  return !wants_jacobian_ && growth >= (costly ? 0.85 : 1) && growth < (costly ? 2 : 1.2) ? 1 : growth;
+  const Keeping& rule =
+      backend_.model().whole_size() > largest_with_cheap_factors ? costly_factors : cheap_factors;
+  wants_jacobian_ = wants_jacobian_ || lanes_[0].rate > rule.slowest_rate;
+  return allows(rule, lanes_[0].rate, growth) ? 1 : growth;
 }
 
 }  // namespace stiffbench

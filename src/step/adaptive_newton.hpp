@@ -1,35 +1,31 @@
-// Newton's method along a run of adaptive steps, which needs the stages only to a share of the tolerance.
+// Newton's method along a run of adaptive steps, which needs the stages only to a fraction of the tolerance.
+// Its tests of convergence are those of Hairer and Wanner, Solving ODEs II, section IV.8.
 #pragma once
 
+#include "step/lanes.hpp"
 #include "step/stage_system.hpp"
+#include "step/tolerances.hpp"
 
 namespace stiffbench {
 
-/// When a Jacobian and its factors are made anew.
-enum class Reuse {
-  /// By the thresholds of Hairer and Wanner's RADAU5. Grids are defined by its steps.
-  classic,
-  /// Once the old ones have wasted as many operations as new ones take. Without such counts, it is `classic`.
-  by_cost
-};
-
-/// For a back end with one lane.
+/// One lane keeps its Jacobian and factors until they have wasted as many operations as new ones take. A
+/// batch makes them anew for each attempt, since some lane always needs that, and none may sway another.
 class AdaptiveNewton {
  public:
   /// `target` is the error that may be left in the stages, in units of the tolerance.
-  AdaptiveNewton(Backend& backend, double target, int most_iterations, Reuse reuse);
+  AdaptiveNewton(Backend& backend, const ErrorNorm& norm, double target, int most_iterations);
 
-  /// An error counts as `rtol` times the sum of a state's size and its `floor`.
-  void retune(double rtol, Array floor);
-  void restart();
+  void restart() { wants_jacobian_ = true; }
+  void start_attempt() { wants_jacobian_ = wants_jacobian_ || backend_.width() > 1; }
 
-  /// `guess` gives the system its start. It is called again if a new Jacobian gets a second try.
+  /// Solves in the lanes that have a step and are still ok, and marks those that fail. Returns whether any
+  /// is left. `guess` gives the system its start. It is called again if a new Jacobian gets a second try.
   template <class Guess>
-  bool solve(StageSystem& system, const Batch& batch, In known, Guess guess) {
+  bool solve(StageSystem& system, const Batch& batch, In known, std::span<Status> status, Guess guess) {
     if (wants_jacobian_) linearise(batch);
     for (;; linearise(batch)) {
       guess();
-      if (converge(system, batch, known)) return true;
+      if (converge(system, batch, known, status)) return true;
       if (jacobian_is_fresh_) return false;
     }
   }
@@ -38,52 +34,62 @@ class AdaptiveNewton {
   /// the factors are worth keeping.
   double step_on(double growth);
 
-  /// Of the last solve.
-  [[nodiscard]] int iterations() const { return iterations_; }
-  [[nodiscard]] int most_iterations() const { return most_iterations_; }
+  /// Below 1 if the last solve took many iterations, so that a longer step might fail.
+  [[nodiscard]] double caution(std::size_t lane) const {
+    return (2.0 * most_iterations_ + 1) / (2 * most_iterations_ + lanes_[lane].iterations);
+  }
 
   Costs costs;
 
  private:
+  enum class Verdict { goes_on, converged, failed };
+  /// Of the last solve.
+  struct Progress {
+    double change = 0;  // in units of the tolerance
+    double rate = 0;
+    int iterations = 0;
+  };
   /// In operations.
   struct Account {
     double spent = 0;
     double wasted = 0;
   };
+  struct Factors {
+    const StageSystem* system;
+    ByLane<double> h;
+  };
 
   void linearise(const Batch& batch);
   void factor(StageSystem& system, In h);
-  bool converge(StageSystem& system, const Batch& batch, In known);
-  [[nodiscard]] bool hides_a_state(const Matrix& basis, const Batch& batch) const;
-  void charge(const StageSystem& system);
+  bool converge(StageSystem& system, const Batch& batch, In known, std::span<Status> status);
+  Verdict judge(StageSystem& system, const Batch& batch, In known, std::size_t lane);
+  [[nodiscard]] bool hides_a_state(const Matrix& basis, const Batch& batch, std::size_t lane) const;
+  void charge(const StageSystem& system, int iteration);
   [[nodiscard]] bool is_jacobian_spent(double h) const;
   [[nodiscard]] bool is_same_step(double a, double b) const;
   bool keeps_factors_by_cost(double growth);
 
   Backend& backend_;
+  const ErrorNorm& norm_;
   std::unique_ptr<Evaluator> evaluator_;
   double target_;
   int most_iterations_;
-  Reuse reuse_;
   std::optional<NewtonWork> work_;
-  double rtol_ = 0;
-  Array floor_;
   Array jacobian_;
-  /// Before the last iteration, and before the one before. Empty under `Reuse::classic`.
+  /// Before the last iteration, and before the one before.
   Array residual_;
   Array earlier_residual_;
-  /// The systems that have factors of this Jacobian, and for which step.
-  std::vector<std::pair<const StageSystem*, double>> factored_;
+  std::vector<Factors> factored_;  // of this Jacobian
   bool wants_jacobian_ = true;
   bool jacobian_is_fresh_ = false;
-  double rate_ = 0;  // of convergence, in the last solve
-  int iterations_ = 0;
+  std::vector<Progress> lanes_;
+  Array active_;
 
   int fresh_iterations_ = 0;  // the most that a solve took while the Jacobian was fresh
   double factor_work_ = 0;    // of all that is factored
   double step_work_ = 0;
   Account since_jacobian_;
-  double lost_by_holding_ = 0;  // in steps that were shorter than they could be
+  double lost_by_keeping_ = 0;  // in steps that were shorter than they could be
 };
 
 }  // namespace stiffbench

@@ -85,8 +85,8 @@ class ImplicitStepper final : public Stepper {
       if (block.system) block.system->set_nodes(block.c);
       if (block.system && newton_ == nullptr) solve(block, batch, known, status);
       if (block.system && newton_ != nullptr &&
-          !newton_->solve(*block.system, batch, known, [&] { guess(block, batch.y); }))
-        return void(status[0] = Status::newton_failed);
+          !newton_->solve(*block.system, batch, known, status, [&] { guess(block, batch.y); }))
+        return;
       if (&block != &blocks_.back() || !ends_on_stage_ || !error_.empty()) find_slopes(block, batch, known);
     }
     if (const auto& last = blocks_.back().system; ends_on_stage_ && last) {
@@ -176,18 +176,14 @@ class ImplicitStepper final : public Stepper {
     const In converged = system.converge(batch, known, costs);
     if (std::reduce(converged.begin(), converged.end()) == static_cast<double>(converged.size())) return;
     for (std::size_t lane = 0; lane < batch.count; ++lane) {
-      if (converged[lane] == 0 && status[lane] == Status::ok)
+      if (converged[lane] == 0 && batch.h[lane] != 0 && status[lane] == Status::ok)
         status[lane] = rescue(stages, batch, known, lane);
     }
   }
 
   Status rescue(Block& stages, const Batch& batch, In known, std::size_t lane) {
     const std::size_t width = backend_.width();
-    const auto column = [&](In all) {
-      Array one;
-      for (std::size_t at = lane; at < all.size(); at += width) one.push_back(all[at]);
-      return one;
-    };
+    const auto column = [&](In all) { return lane_of(all, lane, width); };
     if (!stages.fallback)
       stages.fallback = std::make_unique<FullNewton>(backend_.single(), stages.a, stages.c);
     backend_.single().hold(0, column(backend_.held()));

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <utility>
 
 #include "linear/diagonal.hpp"
 #include "linear/pseudo_inverse.hpp"
@@ -28,14 +29,15 @@ class PlanStepper final : public Stepper {
     if (plan.uses(Operation::Kind::pseudo_inverse)) pseudo_inverse_.emplace(backend);
     result_ = vectors_[plan.result];
     if (plan.error) error_ = vectors_[*plan.error];
-    writes_result_ =
-        plan.result > 0 && plan.result + 1 == plan.operations.size() && plan.error != plan.result;
+    for (const VectorId term : plan.interpolant) interpolant_.emplace_back(vectors_[term]);
+    step_tasks_ = std::max(plan.result, plan.error.value_or(0));
+    if (writes_result_) result_task_ = plan.result - 1;
     finite_slopes_ = options.finite_slopes && backend.model().may_be_singular;
   }
 
   void step(const Batch& batch, Out y1, std::span<Status> status) override {
     for (const double** reader : readers_of_y_) *reader = batch.y.data();
-    if (writes_result_) tasks_.back().out = y1;
+    if (writes_result_) tasks_[result_task_].out = y1;
     for (auto& [power, values] : powers_) raise(batch.h, power, values);
     if (l_ && !l_->fixed()) {
       l_->update(*evaluator_, batch.t, batch.y);
@@ -45,7 +47,8 @@ class PlanStepper final : public Stepper {
       prepare(held_h_, batch.count);
     }
 
-    for (const Task& task : tasks_) execute(task, batch);
+    for (const Task& task : std::span(tasks_).first(step_tasks_)) execute(task, batch);
+    batch_ = batch;
 
     if (!writes_result_) std::ranges::copy(result_.empty() ? batch.y : result_, y1.begin());
     std::ranges::fill(status, Status::ok);
@@ -57,6 +60,18 @@ class PlanStepper final : public Stepper {
   }
 
   [[nodiscard]] In error_estimate() const override { return error_; }
+  [[nodiscard]] std::size_t interpolant_terms() const override { return interpolant_.size(); }
+
+  void interpolant(Out q) override {
+    for (const Task& task : std::span(tasks_).subspan(step_tasks_)) execute(task, batch_);
+    for (std::size_t k = 0; k < interpolant_.size(); ++k)
+      std::ranges::copy(interpolant_[k].empty() ? batch_.y : interpolant_[k], &q[k * batch_.y.size()]);
+  }
+
+  std::pair<double, LinearSystem*> factors() override {
+    if (systems_.empty()) return {};
+    return {systems_.rbegin()->first, systems_.rbegin()->second.get()};
+  }
 
  private:
   /// An operation with its operands' addresses.
@@ -102,7 +117,9 @@ class PlanStepper final : public Stepper {
       for (const auto& input : plan.operations[i].inputs) last_use[input.value_or(0)] = i;
       for (const PlanTerm& term : plan.operations[i].terms) last_use[term.vector] = i;
     }
-    last_use[plan.result] = last_use[plan.error.value_or(plan.result)] = count;
+    for (const VectorId term : plan.interpolant) last_use[term] = count;
+    if (plan.error) last_use[*plan.error] = count;
+    writes_result_ = plan.result > 0 && std::exchange(last_use[plan.result], count) == 0;
     std::vector<std::size_t> busy_until;
     vectors_.emplace_back();  // y is read where the caller has it
     for (std::size_t i = 1; i < count; ++i) {
@@ -203,8 +220,12 @@ class PlanStepper final : public Stepper {
   std::size_t lanes_prepared_ = 0;
   In result_;
   In error_;
+  std::vector<In> interpolant_;
+  Batch batch_;
+  std::size_t step_tasks_ = 0;  // the rest are the interpolant's
+  std::size_t result_task_ = 0;
   bool finite_slopes_ = false;
-  bool writes_result_ = false;  // whether the last task can write straight into y1
+  bool writes_result_ = false;  // whether no task reads the result, which can then go straight into y1
 };
 
 }  // namespace

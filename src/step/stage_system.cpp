@@ -8,7 +8,14 @@
 namespace stiffbench {
 namespace {
 
+/// With a larger inverse, the eigenvectors would cost half the digits of each correction.
 constexpr double worst_basis = 1e7;
+/// At a slower rate, Newton's method with fresh Jacobians is the cheaper way.
+constexpr RoundingLevel level_of_doubles{.resolution = epsilon,
+                                         .remainder = epsilon / 8,
+                                         .slowest_rate = 0.6,
+                                         .most_iterations = 40,
+                                         .cancellation = 4 * epsilon};
 
 /// The Newton matrix need not be exact, so a tableau with a repeated eigenvalue is nudged until its
 /// eigenvectors are independent. The iteration still converges to the stages of the true A.
@@ -100,35 +107,32 @@ std::size_t StageSystem::iterate(const Batch& batch, In known, In active, In flo
   solve(x_);
   kernels.correct(matrices_, x_, batch.y, active, floor, z, u, correction);
   agree_on(correction, backend_.model().group());
-  return distinct;
+  return evaluations_ = distinct;
 }
 
-double StageSystem::defect(const Batch& batch, In known, std::size_t evaluations, In floor) {
+double StageSystem::defect(const Batch& batch, In known, In floor, std::size_t lane) {
   const std::size_t size = batch.y.size();
-  backend_.kernels().residual(matrices_, batch.h, In(f_).first(evaluations * size), z, known, x_);
+  if (const std::size_t evaluations = std::exchange(evaluations_, 0); evaluations > 0)
+    backend_.kernels().residual(matrices_, batch.h, In(f_).first(evaluations * size), z, known, x_);
   double largest = 0;
-  for (std::size_t i = 0; i < size; ++i) {
+  for (std::size_t at = lane; at < size; at += backend_.width()) {
     double sum = 0;
-    for (std::size_t s = 0; s < stages(); ++s) sum += std::abs(x_[s * size + i]);
-    largest = std::max(largest, sum / (std::abs(batch.y[i]) + floor[i]));
+    for (std::size_t s = 0; s < stages(); ++s) sum += std::abs(x_[s * size + at]);
+    largest = std::max(largest, sum / (std::abs(batch.y[at]) + floor[at]));
   }
   return backend_.model().group().max(largest);
 }
 
 In StageSystem::converge(const Batch& batch, In known, Costs& costs) {
-  const Kernels& kernels = backend_.kernels();
-  kernels.max_norm(batch.y, floor_);
+  backend_.kernels().max_norm(batch.y, floor_);
   backend_.model().group().max_each(floor_);
   for (double& value : floor_) value = 1e-8 * value + 1e-300;
-  std::ranges::fill(previous_, 0.0);
-  std::fill(std::fill_n(active_.begin(), batch.count, 1.0), active_.end(), 0.0);
-  std::size_t running = batch.count;
-  for (int iteration = 1; running > 0; ++iteration) {
-    costs.rhs_evals += running * iterate(batch, known, active_, floor_);
+  std::fill(std::fill_n(converged_.begin(), batch.count, 1.0), converged_.end(), 0.0);
+  const In converged = converge(level_of_doubles, converged_, [&](In active, std::size_t running) {
+    costs.rhs_evals += running * iterate(batch, known, active, floor_);
     costs.newton_iterations += running;
-    running = static_cast<std::size_t>(kernels.judge(correction, iteration, previous_, active_, converged_));
-  }
-  return In(converged_).first(batch.count);
+  });
+  return converged.first(batch.count);
 }
 
 }  // namespace stiffbench

@@ -1,6 +1,8 @@
 // The equations for the stages of an implicit scheme.
 #pragma once
 
+#include <algorithm>
+
 #include "step/stepper.hpp"
 
 namespace stiffbench {
@@ -46,11 +48,25 @@ class StageSystem {
   /// One iteration in the `active` lanes. Returns how many evaluations of f each lane took. The residual that
   /// it starts from goes to `residual`, unless that is empty.
   std::size_t iterate(const Batch& batch, In known, In active, In floor, Out residual = {});
-  /// After an iteration with that many evaluations, on one lane: the largest residual of its f against the
-  /// new z, relative as the correction is. No Jacobian enters it.
-  double defect(const Batch& batch, In known, std::size_t evaluations, In floor);
-  /// Iterates to rounding level. Returns 1 for the lanes that get there, and 0 for the rest.
+  /// After an iteration: the lane's largest residual of that iteration's f against the new z, relative as the
+  /// correction is. No Jacobian enters it.
+  double defect(const Batch& batch, In known, In floor, std::size_t lane);
+  /// Iterates to the rounding level of doubles. Returns 1 for the lanes that get there, and 0 for the rest.
   In converge(const Batch& batch, In known, Costs& costs);
+  /// The same with any goal, in the lanes that are `wanted`. `step(active, running)` is one iteration, which
+  /// leaves its size in `correction`.
+  template <class Step>
+  In converge(const RoundingLevel& goal, In wanted, Step step) {
+    std::ranges::fill(previous_, 0.0);
+    std::ranges::copy(wanted, active_.begin());
+    auto running = static_cast<std::size_t>(std::ranges::count(wanted, 1.0));
+    for (int iteration = 1; running > 0; ++iteration) {
+      step(In(active_), running);
+      running = static_cast<std::size_t>(
+          backend_.kernels().judge(goal, correction, iteration, previous_, active_, converged_));
+    }
+    return converged_;
+  }
 
   Array z;
   Array u;  // y + z
@@ -75,7 +91,8 @@ class StageSystem {
   Array floor_ = active_;
   Array previous_ = active_;
   Array converged_ = active_;
-  bool at_start_ = false;  // z is 0, and u is not yet set
+  std::size_t evaluations_ = 0;  // of the last iteration, until `defect` has put its residual in x_
+  bool at_start_ = false;        // z is 0, and u is not yet set
 };
 
 }  // namespace stiffbench

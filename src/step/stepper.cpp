@@ -33,6 +33,15 @@ std::unique_ptr<Stepper> make_stepper(Backend& backend, const Scheme& scheme, co
   return make_plan_stepper(backend, plan.pruned(options.estimate_error), options);
 }
 
+void restore_resting(const Backend& backend, In from, Out to) {
+  const Model& model = backend.model();
+  const std::size_t width = backend.width();
+  for (const std::size_t variable : model.resting) {
+    for (std::size_t i = variable; i < model.size(); i += model.variables.size())
+      std::ranges::copy(block(from, i, width), block(to, i, width).begin());
+  }
+}
+
 void mark_not_finite(const Backend& backend, In y, std::span<Status> status) {
   if (!backend.kernels().all_finite(y)) {
     std::array<double, batch_width> norm;

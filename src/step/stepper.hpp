@@ -33,6 +33,12 @@ class Stepper {
   virtual void step(const Batch& batch, Out y1, std::span<Status> status) = 0;
   /// Of the last step, if it was asked for and the scheme has one.
   [[nodiscard]] virtual In error_estimate() const = 0;
+  /// How many terms the q of `Plan::interpolant` has, and those of the last step, whose batch must still
+  /// stand.
+  [[nodiscard]] virtual std::size_t interpolant_terms() const { return 0; }
+  virtual void interpolant(Out /*q*/) {}
+  /// A g with the factors of I - g h L that the last step has left, or null.
+  virtual std::pair<double, LinearSystem*> factors() { return {}; }
 
   /// A step on a back end with one lane.
   Status step_one(double t, double h, In y, Out y1) {
@@ -49,6 +55,9 @@ void check_backend_runs(const Scheme& scheme, const Model& model, const BackendO
 
 std::unique_ptr<Stepper> make_stepper(Backend& backend, const Scheme& scheme,
                                       const StepperOptions& options = {});
+
+/// Puts back the states that only events change, which a linear solve can disturb.
+void restore_resting(const Backend& backend, In from, Out to);
 
 /// Gives the status `not_finite` to lanes that are still ok but whose y is not finite. The ranks of a
 /// group all get the gravest of their statuses.

@@ -29,7 +29,7 @@ std::uint64_t format_1_study(const Header& header, const std::string& choices) {
                            text("phi") == "pinv", krylov, choices));
   study = checksum(model.definition, study);
   for (const Scheme& scheme : *header.schemes)
-    study = checksum(scheme.definition, checksum(scheme.name, study));
+    study = checksum(scheme.identity(), checksum(scheme.name, study));
   return study;
 }
 

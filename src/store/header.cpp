@@ -111,7 +111,7 @@ std::size_t Header::stability_bytes() const {
 ResumableFile::Identity Header::identity(std::uint64_t inputs) const {
   std::uint64_t study = 0;
   for (const auto& [name, value] : choices) study = checksum(text_of(choices, name), checksum(name, study));
-  for (const Scheme& scheme : *schemes) study = checksum(scheme.definition, checksum(scheme.name, study));
+  for (const Scheme& scheme : *schemes) study = checksum(scheme.identity(), checksum(scheme.name, study));
   // AVX2 and AVX-512 give the same bits; the portable kernels have no fused multiply-add.
   return {study, checksum(fmt::format("{} {} {} {}", program_version(), program_commit(), hdf5_version(),
                                       set == InstructionSet::portable),

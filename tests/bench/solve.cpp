@@ -47,7 +47,7 @@ void add_solve_benchmarks() {
           if (name == "whole") model->pilot.reset();
           const Tolerances tolerances =
               name == "whole" ? default_tolerances(*model, rtol) : Tolerances{rtol, atol};
-          Integrator integrator(*backend, make_method(*backend, scheme, tolerances), tolerances);
+          Integrator integrator(*backend, adaptive_method(scheme), tolerances);
           integrator.advance(model->span[1]);
           if (name == "whole")
             benchmark::DoNotOptimize(find_doubt(*model, tolerances, model->span[1], integrator.state()));

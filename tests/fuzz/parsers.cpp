@@ -6,7 +6,6 @@
 #include "model/model_file.hpp"
 #include "scheme/scheme.hpp"
 #include "solve/integrator.hpp"
-#include "solve/radau_method.hpp"
 #include "stiffbench/error.hpp"
 
 namespace stiffbench {
@@ -16,7 +15,7 @@ void take_some_steps(const Model& model) {
   if (!model.has_breaks() || model.size() > 12) return;
   const auto backend = make_backend(model, {}, false);
   const Tolerances tolerances{1e-3, 1e-6};
-  Integrator integrator(*backend, make_radau_method(*backend, 3, tolerances), tolerances, {.steps = 30});
+  Integrator integrator(*backend, radau_method(3), tolerances, {.steps = 30});
   const Outcome outcome = integrator.advance(model.span[1]);
   if (outcome != Outcome::reached) (void)integrator.explain(outcome);
 }

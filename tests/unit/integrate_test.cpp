@@ -18,8 +18,7 @@ struct Solution {
 Solution solve(const Model& model, const std::string& scheme, Tolerances tolerances, Kind kind = Kind::simd,
                Limits limits = {}) {
   const auto backend = make_backend(model, {.kind = kind}, false);
-  Integrator integrator(*backend, make_method(*backend, built_in_scheme(scheme), tolerances), tolerances,
-                        limits);
+  Integrator integrator(*backend, adaptive_method(built_in_scheme(scheme)), tolerances, limits);
   const Outcome outcome = integrator.advance(model.span[1]);
   return {outcome, {integrator.state().begin(), integrator.state().end()}, integrator.explain(outcome)};
 }
@@ -44,7 +43,7 @@ TEST(Reference, MeetsTheFlowComputedAt60Digits) {
     std::ranges::copy(each.y, state.y.hi.begin());
     state.t.set(0, each.t);
     state.end.set(0, DoubleDouble(each.t) + each.h);
-    make_flow(model, false)->advance(state, 10000, true, {});
+    make_flow(model, false)->advance(state, 10000, true);
     const double size = std::max(max_norm(each.y), max_norm(each.flow));
     EXPECT_LE(distance(state.y.hi, each.flow), 4.5e-16 * size) << model.name << " at " << each.t;
     EXPECT_LE(state.error[0], 4.5e-16 * size);

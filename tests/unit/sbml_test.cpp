@@ -48,8 +48,7 @@ TEST_F(Sbml, IsSolvedToItsClosedForm) {
   EXPECT_THAT(model.variables, testing::ElementsAre("s__A", "s__B"));
   const auto backend = make_backend(model, {}, false);
   const Tolerances tolerances{1e-10, 1e-12};
-  Integrator integrator(*backend, make_method(*backend, built_in_scheme("radau5"), tolerances), tolerances,
-                        {});
+  Integrator integrator(*backend, adaptive_method(built_in_scheme("radau5")), tolerances, {});
   ASSERT_EQ(integrator.advance(2), Outcome::reached);
   EXPECT_LE(distance(integrator.state(), Vector{6 * std::exp(-0.5), -24 * std::expm1(-0.5)}), 1e-8);
 }

@@ -9,20 +9,22 @@
 
 namespace stiffbench {
 
-class StallCheck {
+/// For a back end with one lane.
+class DampingCheck {
  public:
-  StallCheck(const Backend& backend, JacobianChoice jacobian);
+  DampingCheck(const Backend& backend, const ErrorNorm& norm, JacobianChoice jacobian);
 
-  /// Raises the estimated error of the step from y to y1 if it may hide a stall.
-  void raise(double t, double h, In y, In y1, const Tolerances& tolerances, Out error, Costs& costs);
+  /// The estimated error of the step to y1, or a larger one if it may hide such damping.
+  In raise(const Batch& step, In y1, In error, Costs& costs);
 
  private:
-  bool is_false_collapse(double end, In y, In y1, const Tolerances& tolerances, Costs& costs);
+  bool is_false_collapse(double end, In y, In y1, Costs& costs);
   void find_slope(double t, In y, Costs& costs);
-  bool l_acts_as_jacobian(double t, In y, In direction, const Tolerances& tolerances, Costs& costs);
+  bool l_acts_as_jacobian(double t, In y, In direction, Costs& costs);
 
   const Kernels& kernels_;
-  const Part& part_;
+  const Group& group_;
+  const ErrorNorm& norm_;
   std::unique_ptr<Evaluator> evaluator_;
   Linearisation l_;
   Array raised_;

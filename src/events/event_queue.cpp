@@ -27,7 +27,9 @@ EventQueue::EventQueue(const Model& model, Out held) : model_(model) {
   for (const Event& event : model_.events) {
     watches_.push_back(
         {runner(event.when), runner(event.values), runner(event.delay), runner(event.priority)});
-    watches_.back().when.follow(held, 1);
+    Watch& watch = watches_.back();
+    for (TapeRunner* each : {&watch.when, &watch.values, &watch.delay, &watch.priority})
+      each->follow(held, 1);
   }
 }
 
@@ -43,7 +45,7 @@ void EventQueue::reset(const Member& member) {
 }
 
 std::optional<double> EventQueue::scheduled(std::size_t event) const {
-  const Event& rule = model_.events[event];
+  const Schedule& rule = member_->schedules[event];
   const std::size_t passed = watches_[event].passed;
   if (rule.every > 0)
     return model_.clock(model_.span[0]) + model_.direction() * static_cast<double>(passed + 1) * rule.every;
@@ -56,7 +58,7 @@ std::vector<double> EventQueue::values_of(std::size_t event, double t, In y) {
   Array room;
   y = model_.part().with_ghosts(y, room);
   for (std::size_t cell = 0; cell * targets < values.size(); ++cell) {
-    const std::vector<double> inputs = model_.formulas->inputs(cell, t, y);
+    const std::vector<double> inputs = model_.formulas->inputs(cell, t, y, member_->slots);
     watches_[event].values({&t, 1}, In(inputs).subspan(1), block(values, cell, targets));
   }
   return values;

@@ -14,7 +14,7 @@ class EventQueue {
   /// `held` is that of one lane.
   EventQueue(const Model& model, Out held);
 
-  /// The member must outlive the trajectory.
+  /// The member must outlive the trajectory, and `held` must have its slots.
   void reset(const Member& member);
   /// Triggers the events whose condition has turned true or whose time has come, and cancels those that do
   /// not persist.

@@ -5,7 +5,6 @@
 
 #include "expr/build.hpp"
 #include "expr/functions.hpp"
-#include "expr/symbol.hpp"
 
 namespace stiffbench {
 namespace {
@@ -69,7 +68,7 @@ std::map<std::size_t, NodeId> gradient(Graph& graph, NodeId root) {
     const Node node = graph[*id];
     if (node.op == Op::input) partials[node.index] = adjoint;
     for (std::size_t which = 0; which < node.operands; ++which) {
-      if (graph.is_constant(node.operand[which])) continue;
+      if (graph[node.operand[which]].invariant) continue;
       const NodeId share = pull_back(graph, *id, which, adjoint);
       const auto [entry, first] = adjoints.try_emplace(node.operand[which], share);
       if (!first) entry->second = graph.add(entry->second, share);
@@ -84,7 +83,7 @@ std::vector<NodeId> tangents(Graph& graph, std::span<const NodeId> roots,
   std::unordered_map<NodeId, NodeId> found;
   for (const NodeId id : graph.reachable(roots)) {
     const Node node = graph[id];
-    NodeId sum = node.op == Op::input || is_symbol(node) ? seed(node) : zero;
+    NodeId sum = node.op == Op::input || node.op == Op::slot ? seed(node) : zero;
     for (std::size_t which = 0; which < node.operands; ++which) {
       const NodeId change = found[node.operand[which]];
       if (!graph.is(change, 0)) sum = graph.add(sum, pull_back(graph, id, which, change));

@@ -11,7 +11,7 @@ namespace stiffbench {
 std::map<std::size_t, NodeId> gradient(Graph& graph, NodeId root);
 
 /// The derivatives of `roots` along one direction, in forward mode. `seed` gives that of each input and
-/// symbol.
+/// slot.
 std::vector<NodeId> tangents(Graph& graph, std::span<const NodeId> roots,
                              const std::function<NodeId(Node)>& seed);
 

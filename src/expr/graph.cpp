@@ -6,7 +6,6 @@
 #include <queue>
 
 #include "expr/functions.hpp"
-#include "expr/symbol.hpp"
 #include "support/double_double.hpp"
 #include "support/error.hpp"
 #include "support/hash.hpp"
@@ -46,10 +45,8 @@ NodeId Graph::intern(const Node& node) {
 }
 
 NodeId Graph::constant(long double value) {
-  // The extra digits must not bring extra range with them.
-  const auto rounded = static_cast<double>(value);
-  return intern(
-      {.may_be_singular = !std::isfinite(rounded), .value = std::isnormal(rounded) ? value : rounded});
+  value = in_double_range(value);
+  return intern({.may_be_singular = !std::isfinite(value), .invariant = true, .value = value});
 }
 
 NodeId Graph::input(std::size_t index) {
@@ -58,6 +55,14 @@ NodeId Graph::input(std::size_t index) {
 
 NodeId Graph::held(std::size_t index) {
   return intern({.op = Op::held, .index = static_cast<std::uint32_t>(index)});
+}
+
+NodeId Graph::slot(std::size_t index, double nominal) {
+  return intern({.op = Op::slot,
+                 .index = static_cast<std::uint32_t>(index),
+                 .may_be_singular = !std::isfinite(nominal),
+                 .invariant = true,
+                 .value = nominal});
 }
 
 std::uint32_t Graph::add_list(std::vector<double> numbers) {
@@ -95,9 +100,12 @@ long double Graph::apply(const Node& node, long double a, long double b, long do
 
 NodeId Graph::fold_or_intern(Node node) {
   const auto operands = node.arguments();
-  if (!is_symbol(node) && std::ranges::all_of(operands, [&](NodeId id) { return is_constant(id); })) {
-    const auto [a, b, c] = node.operand;
-    const NodeId result = constant(apply(node, nodes_[a].value, nodes_[b].value, nodes_[c].value));
+  const auto [a, b, c] = node.operand;
+  node.invariant = std::ranges::all_of(operands, [&](NodeId id) { return nodes_[id].invariant; });
+  node.value =
+      node.invariant ? in_double_range(apply(node, nodes_[a].value, nodes_[b].value, nodes_[c].value)) : 0;
+  if (std::ranges::all_of(operands, [&](NodeId id) { return is_constant(id); })) {
+    const NodeId result = constant(node.value);
     if (!undefined_ && nodes_[result].may_be_singular && !nodes_[a].may_be_singular &&
         !nodes_[b].may_be_singular) {
       undefined_ = node;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -18,6 +19,8 @@ enum class Op : std::uint8_t {
   input,
   /// The branch that an integrator holds a switch on; NaN while it holds none.
   held,
+  /// A number that is the same all along a trajectory, but may differ from lane to lane.
+  slot,
   add,
   subtract,
   multiply,
@@ -53,16 +56,30 @@ double consult(Op op, const std::vector<double>& list, double a);
 
 struct Node {
   Op op = Op::constant;
-  std::uint32_t index = 0;  // of the input, switch, function or list
+  std::uint32_t index = 0;  // of the input, switch, slot, function or list
   std::array<NodeId, 3> operand{};
   std::uint8_t operands = 0;
   /// Whether finite inputs can make it infinite or NaN other than by overflow of a polynomial.
   bool may_be_singular = false;
-  /// Of a constant. Folding keeps the extra digits, so that the reference sees k1*k2 and not its rounding.
+  /// Whether it depends on constants and slots alone.
+  bool invariant = false;
+  /// Of an invariant node, with each slot at its nominal value. Folding keeps the extra digits, so that the
+  /// reference sees k1*k2 and not its rounding.
   long double value = 0;
 
   [[nodiscard]] std::span<const NodeId> arguments() const { return {operand.data(), operands}; }
 };
+
+/// The value of a constant or a slot. With no `slots`, each has its nominal value.
+inline double value_of_leaf(const Node& leaf, std::span<const double> slots) {
+  return leaf.op == Op::slot && !slots.empty() ? slots[leaf.index] : static_cast<double>(leaf.value);
+}
+
+/// The extra digits of a long double must not bring extra range with them.
+inline long double in_double_range(long double value) {
+  const auto rounded = static_cast<double>(value);
+  return std::isnormal(rounded) ? value : rounded;
+}
 
 /// Expressions with their common parts shared. Operands precede their users, so ascending ids are an order of
 /// evaluation.
@@ -78,6 +95,7 @@ class Graph {
   NodeId constant(long double value);
   NodeId input(std::size_t index);
   NodeId held(std::size_t index);
+  NodeId slot(std::size_t index, double nominal);
   NodeId add(NodeId a, NodeId b);
   NodeId subtract(NodeId a, NodeId b);
   NodeId multiply(NodeId a, NodeId b, Op op = Op::multiply);
@@ -90,6 +108,8 @@ class Graph {
   [[nodiscard]] bool is_call(NodeId id, std::string_view function) const;
   /// Any operation, folded if its operands are constant but not otherwise simplified.
   NodeId make(Op op, std::initializer_list<NodeId> operands, std::uint32_t index = 0);
+  /// The same for a node whose operands have been changed.
+  NodeId fold_or_intern(Node node);
 
   /// The nodes that `roots` depend on, themselves included, ascending. Takes time in proportion to their
   /// number.
@@ -119,7 +139,6 @@ class Graph {
   };
 
   NodeId intern(const Node& node);
-  NodeId fold_or_intern(Node node);
   [[nodiscard]] bool is_negation(NodeId id) const { return nodes_[id].op == Op::negate; }
   [[nodiscard]] NodeId negated(NodeId id) const { return nodes_[id].operand[0]; }
 

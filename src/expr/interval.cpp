@@ -130,14 +130,14 @@ Interval enclose_operation(Op op, std::size_t index, const Lists& lists, Interva
 }  // namespace
 
 void enclose(const Graph& graph, std::span<const NodeId> order,
-             const std::function<Interval(std::size_t)>& input, std::vector<Interval>& bounds) {
-  bounds.resize(graph.size());
+             const std::function<Interval(const Node&)>& leaf, std::vector<Interval>& bounds) {
+  if (bounds.size() < graph.size()) bounds.resize(graph.size());
   for (const NodeId id : order) {
     const Node& node = graph[id];
     const auto [a, b, c] = node.operand;
     if (node.operands == 0) {
       const double constant = node.op == Op::held ? not_a_number : static_cast<double>(node.value);
-      bounds[id] = node.op == Op::input ? input(node.index) : constant;
+      bounds[id] = node.op == Op::input || node.op == Op::slot ? leaf(node) : constant;
     } else {
       bounds[id] =
           enclose_operation(node.op, node.index, graph.lists(), bounds[a], bounds[b], bounds[c], a == b);
@@ -145,11 +145,11 @@ void enclose(const Graph& graph, std::span<const NodeId> order,
   }
 }
 
-void enclose(const Tape& tape, In branches, Interval t, std::span<const Interval> inputs,
+void enclose(const Tape& tape, In held, Interval t, std::span<const Interval> inputs,
              std::span<Interval> outputs, std::vector<Interval>& registers) {
   registers.resize(tape.registers);
   for (std::size_t i = 0; i < tape.constants.size(); ++i) registers[i] = tape.constants[i].hi;
-  for (const auto& [row, which] : tape.held) registers[row] = branches[which];
+  for (const auto& [row, which] : tape.held) registers[row] = held[which];
   const std::array<const Interval*, 4> banks{registers.data(), &t, inputs.data(), outputs.data()};
   const auto at = [&](Place place) { return &banks[place.bank][place.row]; };
   for (const Instruction& step : tape.code) {

@@ -21,12 +21,13 @@ struct Interval {
   [[nodiscard]] double magnitude() const { return std::fmax(-low, high); }
 };
 
-/// Bounds of every node in `order`, which is ascending and complete, written to `bounds` by node.
+/// Bounds of every node in `order`, which is ascending and complete, written to `bounds` by node. `leaf`
+/// gives those of each input and slot.
 void enclose(const Graph& graph, std::span<const NodeId> order,
-             const std::function<Interval(std::size_t input)>& input, std::vector<Interval>& bounds);
+             const std::function<Interval(const Node&)>& leaf, std::vector<Interval>& bounds);
 
-/// Bounds of a tape's outputs. `branches` are the held ones, by switch.
-void enclose(const Tape& tape, In branches, Interval t, std::span<const Interval> inputs,
+/// Bounds of a tape's outputs. `held` is that of one lane.
+void enclose(const Tape& tape, In held, Interval t, std::span<const Interval> inputs,
              std::span<Interval> outputs, std::vector<Interval>& registers);
 
 }  // namespace stiffbench

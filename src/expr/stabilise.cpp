@@ -2,8 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-
-#include "expr/symbol.hpp"
+#include <utility>
 
 namespace stiffbench {
 namespace {
@@ -20,6 +19,7 @@ struct Factor {
 using Factors = std::vector<Factor>;
 /// The coefficient of each term. The constant term is that of the node 1.
 using Terms = std::map<NodeId, long double>;
+using WeightedTerms = std::map<NodeId, NodeId>;
 
 class Stabiliser {
  public:
@@ -28,7 +28,7 @@ class Stabiliser {
   NodeId operator()(NodeId id) {
     const Node node = g_[id];
     switch (node.op) {
-      case Op::copy: return is_symbol(node) ? id : node.operand[0];
+      case Op::copy: return node.operand[0];
       case Op::add:
       case Op::subtract: return sum(id);
       case Op::multiply:
@@ -152,14 +152,17 @@ class Stabiliser {
   }
 
   /// Cancels the zero of expm1(u) against a factor on the other side of the bar, as expm1(u) = u exprel(u).
-  bool cancel_zero(Factors& factors) {
+  /// The part of u that goes is `invariant` or not.
+  bool cancel_zero(Factors& factors, bool invariant) {
     for (Factor& vanishing : factors) {
       if (!g_.is_call(vanishing.node, "expm1")) continue;
       const NodeId u = argument(vanishing.node);
       Factors parts = factors_of(u);
       for (Factor& part : parts) {
         for (Factor& opposite : factors) {
-          if (part.below || g_.is_constant(part.node) || opposite.below == vanishing.below) continue;
+          if (part.below || g_.is_constant(part.node) || g_[part.node].invariant != invariant ||
+              opposite.below == vanishing.below)
+            continue;
           const auto multiple = ratio(opposite.node, part.node);
           if (!multiple) continue;
           opposite.node = g_.constant(*multiple);
@@ -172,7 +175,27 @@ class Stabiliser {
     return false;
   }
 
-  NodeId over_exponential(const Terms& terms, NodeId u) {
+  /// The terms with nodes as coefficients, so that an exponential still shows behind a factor of slots.
+  WeightedTerms weighted_terms_of(NodeId id) {
+    WeightedTerms found;
+    for (auto [term, number] : terms_of(id)) {
+      NodeId weight = g_.constant(number);
+      NodeId rest = term;
+      Factors factors = g_[term].invariant ? Factors() : factors_of(term);
+      const auto varies = [&](const Factor& factor) { return !g_[factor.node].invariant; };
+      const auto varying = std::ranges::find_if(factors, varies);
+      if (std::ranges::count_if(factors, varies) == 1 && !varying->below &&
+          g_.is_call(varying->node, "exp")) {
+        rest = std::exchange(varying->node, weight);
+        weight = product_of(factors);
+      }
+      const auto [entry, added] = found.try_emplace(rest, weight);
+      if (!added) entry->second = g_.add(entry->second, weight);
+    }
+    return found;
+  }
+
+  NodeId over_exponential(const WeightedTerms& terms, NodeId u) {
     NodeId result = g_.constant(0);
     for (const auto& [term, weight] : terms) {
       NodeId scaled = g_.constant(1);
@@ -181,7 +204,7 @@ class Stabiliser {
       } else if (argument(term) != u) {
         scaled = g_.call("exp", g_.subtract(argument(term), u));
       }
-      result = g_.add(result, g_.multiply(g_.constant(weight), scaled));
+      result = g_.add(result, g_.multiply(weight, scaled));
     }
     return result;
   }
@@ -189,12 +212,12 @@ class Stabiliser {
   /// Where one exponential is a term both above and below the bar, divides it out when it is large.
   bool cancel_overflow(Factors& factors) {
     for (Factor& lower : factors) {
-      const Terms below = lower.below ? terms_of(lower.node) : Terms();
+      const WeightedTerms below = lower.below ? weighted_terms_of(lower.node) : WeightedTerms();
       if (std::ranges::none_of(below, [&](const auto& term) { return g_.is_call(term.first, "exp"); }))
         continue;
       for (Factor& upper : factors) {
         if (upper.below) continue;
-        const Terms above = terms_of(upper.node);
+        const WeightedTerms above = weighted_terms_of(upper.node);
         std::optional<NodeId> result;
         for (const auto& [term, weight] : above) {
           if (!g_.is_call(term, "exp") || !below.contains(term)) continue;
@@ -214,7 +237,7 @@ class Stabiliser {
 
   NodeId quotient(NodeId id) {
     Factors factors = factors_of(id);
-    if (cancel_zero(factors)) return product_of(factors);
+    if (cancel_zero(factors, false) || cancel_zero(factors, true)) return product_of(factors);
     // A zero that a factor further up may yet cancel must stay in sight.
     const auto is_pole = [&](const Factor& factor) {
       return factor.below && g_.is_call(factor.node, "expm1");

@@ -10,7 +10,7 @@ class Compiler {
   Compiler(const Graph& graph, std::span<const NodeId> outputs)
       : graph_(graph), outputs_(outputs), uses_(graph.size()), place_of_(graph.size()) {}
 
-  Tape run() {
+  Tape run(std::size_t switches) {
     const std::vector<NodeId> order = graph_.reachable(outputs_);
     for (std::size_t i = 0; i < outputs_.size(); ++i) {
       ++uses_[outputs_[i]];
@@ -22,7 +22,8 @@ class Compiler {
       if (node.op == Op::input)
         place_of_[id] = node.index == 0 ? place(Place::time, 0) : place(Place::inputs, node.index - 1);
       if (node.op == Op::held) tape_.held.emplace_back(tape_.registers, node.index);
-      if (node.op == Op::constant || node.op == Op::held) {
+      if (node.op == Op::slot) tape_.held.emplace_back(tape_.registers, switches + node.index);
+      if (node.operands == 0 && node.op != Op::input) {
         place_of_[id] = place(Place::registers, tape_.registers++);
         tape_.constants.push_back(DoubleDouble::from(node.op == Op::held ? not_a_number : node.value));
       }
@@ -85,8 +86,8 @@ class Compiler {
 
 }  // namespace
 
-Tape compile(const Graph& graph, std::span<const NodeId> outputs) {
-  return Compiler(graph, outputs).run();
+Tape compile(const Graph& graph, std::span<const NodeId> outputs, std::size_t switches) {
+  return Compiler(graph, outputs).run(switches);
 }
 
 std::size_t operations_in(const Tape& tape) {

@@ -28,15 +28,17 @@ struct Tape {
   std::size_t registers = 0;
   std::vector<DoubleDouble> constants;
   std::vector<Instruction> code;
-  /// The constants that stand for held branches, as register and switch. They start as NaN.
+  /// The constants that a lane holds, as register and position among its held values. Branches start as NaN,
+  /// and slots at their nominal values.
   std::vector<std::pair<std::size_t, std::size_t>> held;
   Lists lists;
   /// By `machine_code_slot`, when first needed. Null if there can be none.
   std::array<Once<std::shared_ptr<const MachineCode>>, 3> machine_code;
 };
 
-/// The graph's input 0 is the time, and its input i is row i - 1 of the inputs.
-Tape compile(const Graph& graph, std::span<const NodeId> outputs);
+/// The graph's input 0 is the time, and its input i is row i - 1 of the inputs. A lane holds its slots
+/// after the branches of this many `switches`.
+Tape compile(const Graph& graph, std::span<const NodeId> outputs, std::size_t switches = 0);
 
 /// What it costs, roughly, in additions.
 std::size_t operations_in(const Tape& tape);

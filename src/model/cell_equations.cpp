@@ -106,7 +106,7 @@ class CellExpander {
   NodeId on_face(const Atom& atom, CellOffset offset, int side) {
     const std::size_t d = atom.dimension;
     const NodeId coefficient = atom.arguments.front();
-    if (graph_.is_constant(coefficient)) return coefficient;
+    if (graph_[coefficient].invariant) return coefficient;
     const NodeId here = at(coefficient, offset);
     const NodeId sum = graph_.add(here, at(coefficient, moved_along(offset, d, side)));
     const NodeId mean = graph_.multiply(graph_.constant(0.5), sum);

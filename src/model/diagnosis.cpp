@@ -12,24 +12,29 @@ namespace {
 /// The value of every operation in one cell's equations. A model without [space] is one cell.
 class Autopsy {
  public:
-  explicit Autopsy(const Model& model)
-      : model_(model), formulas_(*model.formulas), g_(formulas_.graph), order_(g_.reachable(formulas_.rhs)) {}
+  Autopsy(const Model& model, In slots)
+      : model_(model),
+        formulas_(*model.formulas),
+        g_(formulas_.graph),
+        slots_(slots),
+        order_(g_.reachable(formulas_.rhs)) {}
 
   [[nodiscard]] std::size_t cells() const { return model_.size() / formulas_.rhs.size(); }
 
   void evaluate(std::size_t cell, double clock, In y) {
     cell_ = cell;
-    const std::vector<double> inputs = formulas_.inputs(cell, clock, y);
+    const std::vector<double> inputs = formulas_.inputs(cell, clock, y, slots_);
     plain_.resize(g_.size());
     extended_.resize(g_.size());
     for (const NodeId id : order_) {
       const Node& node = g_[id];
       const auto [a, b, c] = node.operand;
-      const long double leaf = node.op == Op::input ? inputs[node.index] : node.value;
+      const double leaf = node.op == Op::input ? inputs[node.index] : value_of_leaf(node, slots_);
       plain_[id] =
           static_cast<double>(node.operands == 0 ? leaf : g_.apply(node, plain_[a], plain_[b], plain_[c]));
       extended_[id] =
           node.operands == 0 ? plain_[id] : g_.apply(node, extended_[a], extended_[b], extended_[c]);
+      if (node.invariant) plain_[id] = static_cast<double>(extended_[id]);  // as its slot has it
     }
   }
 
@@ -52,8 +57,11 @@ class Autopsy {
 
   [[nodiscard]] std::string edge(In low, In high) const {
     std::vector<Interval> bounds;
-    enclose(
-        g_, order_, [&](std::size_t input) { return Interval(low[input]).include(high[input]); }, bounds);
+    const auto of_leaf = [&](const Node& leaf) {
+      return leaf.op == Op::slot ? value_of_leaf(leaf, slots_)
+                                 : Interval(low[leaf.index]).include(high[leaf.index]);
+    };
+    enclose(g_, order_, of_leaf, bounds);
     std::vector<bool> seen(g_.size());
     for (std::size_t row = 0; row < formulas_.rhs.size(); ++row) {
       for (const NodeId id : in_use(row, seen)) {
@@ -123,7 +131,8 @@ class Autopsy {
   /// Why an operation on finite numbers is not finite.
   [[nodiscard]] std::string failure(NodeId id) const {
     const Node& node = g_[id];
-    if (node.op == Op::input) return fmt::format("{} is {}", operation(id), plain_[id]);
+    if (node.op == Op::input || node.op == Op::slot)
+      return fmt::format("{} is {}", operation(id), plain_[id]);
     if (node.op == Op::constant) return constant_failure(id);
     return operation(id) + " " + mishap(node, plain_[node.operand[0]], plain_[node.operand[1]], plain_[id]);
   }
@@ -157,7 +166,7 @@ class Autopsy {
     const NodeId a = node.operand[0];
     const NodeId b = node.operand[1];
     const auto meets_zero = [&](NodeId x) {
-      return !g_.is_constant(x) && bounds[x].low <= 0 && bounds[x].high >= 0;
+      return !g_[x].invariant && bounds[x].low <= 0 && bounds[x].high >= 0;
     };
     if (node.op == Op::divide && meets_zero(b)) return {b, "is close to a division by zero"};
     if (meets_zero(a) && (node.op == Op::sqrt || (g_.is_call(id, "pow") && plain_[b] < 1)))
@@ -175,6 +184,7 @@ class Autopsy {
   const Model& model_;
   const Formulas& formulas_;
   const Graph& g_;
+  In slots_;
   std::vector<NodeId> order_;
   std::size_t cell_ = 0;
   std::vector<double> plain_;
@@ -183,9 +193,9 @@ class Autopsy {
 
 /// The first text that `ask` has for any cell.
 template <class Ask>
-std::string first_finding(const Model& model, double clock, In y, Ask ask) {
+std::string first_finding(const Model& model, double clock, In y, In slots, Ask ask) {
   if (!model.formulas || !model.formulas->inputs) return "";
-  Autopsy autopsy(model);
+  Autopsy autopsy(model, slots);
   Array room;
   y = model.part().with_ghosts(y, room);
   std::string text;
@@ -198,12 +208,12 @@ std::string first_finding(const Model& model, double clock, In y, Ask ask) {
 
 }  // namespace
 
-std::string explain_not_finite(const Model& model, double clock, In y) {
-  return first_finding(model, clock, y,
+std::string explain_not_finite(const Model& model, double clock, In y, In slots) {
+  return first_finding(model, clock, y, slots,
                        [](const Autopsy& autopsy, std::size_t) { return autopsy.not_finite(); });
 }
 
-std::string explain_edge(const Model& model, double clock, In y, Interval times, In slack) {
+std::string explain_edge(const Model& model, double clock, In y, Interval times, In slack, In slots) {
   std::array<Array, 2> rooms;
   const In centre = model.part().with_ghosts(y, rooms[0]);
   slack = model.part().with_ghosts(slack, rooms[1]);
@@ -211,25 +221,25 @@ std::string explain_edge(const Model& model, double clock, In y, Interval times,
   std::vector<double> high(centre.size());
   std::ranges::transform(centre, slack, low.begin(), std::minus<>());
   std::ranges::transform(centre, slack, high.begin(), std::plus<>());
-  return first_finding(model, clock, y, [&](const Autopsy& autopsy, std::size_t cell) {
-    return autopsy.edge(model.formulas->inputs(cell, times.low, low),
-                        model.formulas->inputs(cell, times.high, high));
+  return first_finding(model, clock, y, slots, [&](const Autopsy& autopsy, std::size_t cell) {
+    return autopsy.edge(model.formulas->inputs(cell, times.low, low, slots),
+                        model.formulas->inputs(cell, times.high, high, slots));
   });
 }
 
-std::vector<double> rounding_of_rhs(const Model& model, double clock, In y) {
+std::vector<double> rounding_of_rhs(const Model& model, double clock, In y, In slots) {
   std::vector<double> rounding(y.size());
   const std::size_t rows = model.variables.size();
-  first_finding(model, clock, y, [&](const Autopsy& autopsy, std::size_t cell) {
+  first_finding(model, clock, y, slots, [&](const Autopsy& autopsy, std::size_t cell) {
     for (std::size_t row = 0; row < rows; ++row) rounding[cell * rows + row] = autopsy.rounding(row);
     return std::string();
   });
   return rounding;
 }
 
-std::string explain_rounding(const Model& model, double clock, In y, std::size_t state) {
+std::string explain_rounding(const Model& model, double clock, In y, std::size_t state, In slots) {
   const std::size_t rows = model.variables.size();
-  return first_finding(model, clock, y, [&](const Autopsy& autopsy, std::size_t cell) {
+  return first_finding(model, clock, y, slots, [&](const Autopsy& autopsy, std::size_t cell) {
     return model.part().first() / rows + cell == state / rows ? autopsy.cancellation(state % rows) : "";
   });
 }

@@ -32,9 +32,9 @@ class OdeEvaluator final : public Evaluator {
     return true;
   }
   void time_derivative(In t, In y, Out ft) override { time_derivative_(t, y, ft); }
-  void follow(In branches) override {
+  void follow(In held) override {
     for (TapeRunner* runner : {&rhs_, &jacobian_, &diagonal_, &time_derivative_})
-      runner->follow(branches, width_);
+      runner->follow(held, width_);
   }
 
  private:
@@ -74,7 +74,7 @@ std::vector<NodeId> refine_all(Graph& graph, std::span<const NodeId> rhs, Model&
   return refined;
 }
 
-void group_switches(const Graph& graph, bool timed, const Model& model, SwitchGroup& group) {
+void group_switches(Graph& graph, bool timed, const Model& model, SwitchGroup& group) {
   std::vector<NodeId> arguments;
   for (std::size_t k = 0; k < model.switches.size(); ++k) {
     if (model.switches[k].timed != timed) continue;
@@ -82,7 +82,7 @@ void group_switches(const Graph& graph, bool timed, const Model& model, SwitchGr
     arguments.push_back(model.switches[k].argument);
   }
   if (arguments.empty()) return;
-  group.arguments = compile(graph, arguments);
+  group.arguments = compile_for(model, graph, arguments);
   for (const NodeId id : graph.reachable(arguments)) {
     if (is_input(graph[id]) && graph[id].index > 0) group.states.push_back(graph[id].index - 1);
   }
@@ -94,6 +94,7 @@ void fall_back(Graph& graph, std::span<const NodeId> free, std::span<NodeId> hel
   std::vector<bool> restricted(graph.size());
   for (const NodeId id : graph.reachable(free)) {
     const Node& node = graph[id];
+    if (node.invariant) continue;
     restricted[id] =
         node.op == Op::sqrt || std::ranges::any_of(node.arguments(), [&](NodeId x) { return restricted[x]; });
     if (node.op == Op::call && !branches(node))
@@ -124,7 +125,7 @@ std::vector<NodeId> install_switches(Graph& graph, std::span<const NodeId> rhs, 
   for (Event& event : model.events) {
     for (NodeId& id : event.when.nodes) id = graph.subtract(graph.constant(1), form.roots[next++]);
     for (Formula* formula : {&event.when, &event.values, &event.delay, &event.priority}) {
-      if (!formula->empty()) formula->tape = compile(graph, formula->nodes);
+      if (!formula->empty()) formula->tape = compile_for(model, graph, formula->nodes);
     }
   }
   form.roots.resize(rhs.size());
@@ -136,6 +137,7 @@ void note_properties(const Graph& graph, std::span<const NodeId> rhs, Model& mod
   std::vector<bool> beyond_time(graph.size());
   for (const NodeId id : graph.reachable(rhs)) {
     const Node& node = graph[id];
+    if (node.invariant) continue;
     beyond_time[id] =
         (is_input(node) && node.index != 0) ||
         std::ranges::any_of(node.arguments(), [&](NodeId operand) { return beyond_time[operand]; });
@@ -157,11 +159,22 @@ std::vector<NodeId> refine(Graph& graph, std::span<const NodeId> roots, const Mo
                           : stabilise(graph, fold_epoch(graph, roots, model.elapsed()));
 }
 
+Tape compile_for(const Model& model, Graph& graph, std::span<const NodeId> outputs) {
+  return compile(graph, model.formulas->slots.hoist(graph, outputs), model.switches.size());
+}
+
 Equations differentiate(Graph& graph, std::span<const NodeId> written, std::size_t unknowns, Model& model) {
   const std::vector<NodeId>& free = model.formulas->rhs = refine_all(graph, written, model);
   note_properties(graph, free, model);
-  find_signs(graph, free, unknowns, model);
-  std::vector<NodeId> rhs = install_switches(graph, guard_roots(graph, free, unknowns, model), model);
+  const auto signs = std::make_shared<Signs>(graph, free, unknowns, model);
+  std::vector<NodeId> rhs = install_switches(graph, signs->guard_roots(graph, free, model), model);
+  if (!model.space) model.denominators.nodes = signs->vanishing_denominators(graph, free, model);
+  if (!model.denominators.empty())
+    model.denominators.tape = compile_for(model, graph, model.denominators.nodes);
+  if (model.formulas->slots.any_varies()) {
+    signs->finish(graph, model);
+    model.formulas->signs = signs;
+  }
   Equations equations;
   std::vector<NodeId> by_state;
   std::vector<NodeId> by_time(rhs.size(), graph.constant(0));
@@ -179,30 +192,35 @@ Equations differentiate(Graph& graph, std::span<const NodeId> written, std::size
     }
     equations.partials.end_row();
   }
-  equations.rhs = compile(graph, rhs);
-  equations.jacobian = compile(graph, by_state);
-  if (!model.space) equations.diagonal = compile(graph, by_itself);
-  equations.time_derivative = compile(graph, by_time);
+  equations.rhs = compile_for(model, graph, rhs);
+  equations.jacobian = compile_for(model, graph, by_state);
+  if (!model.space) equations.diagonal = compile_for(model, graph, by_itself);
+  equations.time_derivative = compile_for(model, graph, by_time);
   return equations;
 }
 
 void assemble_ode(Graph& graph, std::span<const NodeId> rhs, std::span<const NodeId> initial, Model& model) {
   for (const NodeId id : initial) model.initial.push_back(static_cast<double>(graph[id].value));
+  std::vector<std::pair<std::size_t, std::size_t>> starts;  // a state and its slot
+  for (const std::size_t i : model.formulas->varying_starts) starts.emplace_back(i, graph[initial[i]].index);
+  model.formulas->set_initial = [starts](const Model& /*own*/, Member& member) {
+    for (const auto& [i, slot] : starts) member.initial[i] = member.slots[slot];
+  };
   const auto equations = std::make_shared<const Equations>(differentiate(graph, rhs, rhs.size(), model));
   model.pattern = equations->partials;
   model.rhs_operations = operations_in(equations->rhs);
   model.jacobian_operations = operations_in(equations->jacobian);
-  model.denominators.nodes = doubtful_denominators(graph, model.formulas->rhs, model);
-  if (!model.denominators.empty()) model.denominators.tape = compile(graph, model.denominators.nodes);
-  model.formulas->inputs = [](std::size_t /*cell*/, double clock, In y) {
+  model.formulas->inputs = [](std::size_t /*cell*/, double clock, In y, In /*slots*/) {
     std::vector<double> inputs{clock};
     inputs.insert(inputs.end(), y.begin(), y.end());
     return inputs;
   };
-  model.find_linear_part = [](const Model& own) {
+  model.find_linear_part = [](const Model& own, const Member& member) {
     const Tape tape = compile_linear_part(*own.formulas, own.pattern, {own.size()});
     std::vector<double> values(own.pattern.nonzeros());
-    TapeRunner(tape, kernels_for(InstructionSet::portable, 1))(own.span, own.initial, values);
+    TapeRunner runner(tape, kernels_for(InstructionSet::portable, 1));
+    runner.follow(member.slots, 1);
+    runner(own.span, own.initial, values);
     return values;
   };
   model.make_evaluator = [equations](const Kernels& kernels) {

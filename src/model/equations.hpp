@@ -23,6 +23,9 @@ Equations differentiate(Graph& graph, std::span<const NodeId> rhs, std::size_t u
 /// The same functions, written so that they lose less to rounding.
 std::vector<NodeId> refine(Graph& graph, std::span<const NodeId> roots, const Model& model);
 
+/// A tape that reads the model's slots where its lanes hold them. The model must have all its switches.
+Tape compile_for(const Model& model, Graph& graph, std::span<const NodeId> outputs);
+
 /// Completes a model without [space], whose inputs are t and then its states.
 void assemble_ode(Graph& graph, std::span<const NodeId> rhs, std::span<const NodeId> initial, Model& model);
 

@@ -32,20 +32,25 @@ std::vector<Statement> assignments_of(const Entry& table) {
 }
 
 void read_schedule(const Entry& table, const Model& model, Symbols& symbols, Event& event) {
+  Formulas& formulas = *model.formulas;
   if (const Entry* every = table.find("every")) {
     event.every = symbols.number(*every);
-    if (event.every <= 0) bad_input(every->at, "every must be above 0, not {}", event.every);
-    if (model.duration() / event.every > most_repeats_of_event) {
-      bad_input(every->at, "every = {} would fire more than {:.0f} times in the span", event.every,
+    const auto period = static_cast<double>(formulas.graph[*event.every].value);
+    const double shortest = model.duration() / most_repeats_of_event;
+    if (period <= 0) bad_input(every->at, "every must be above 0, not {}", period);
+    if (period < shortest) {
+      bad_input(every->at, "every = {} would fire more than {:.0f} times in the span", period,
                 most_repeats_of_event);
     }
+    formulas.slots.require_above(formulas.graph, *event.every, std::nextafter(shortest, 0), every->at,
+                                 fmt::format("the period '{}' must be at least {}", every->text(), shortest));
   }
   if (const Entry* at = table.find("at")) {
     for (const Entry& element : at->elements()) {
-      const double t = symbols.number(element);
-      if (!model.before(t, model.span[0])) event.at.push_back(model.clock(t));
+      formulas.slots.require_above(formulas.graph, event.at.emplace_back(symbols.number(element)), -infinity,
+                                   element.at,
+                                   fmt::format("the time '{}' must be a finite number", element.text()));
     }
-    std::ranges::sort(event.at, [&](double a, double b) { return model.before(a, b); });
   }
 }
 

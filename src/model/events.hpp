@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 
 #include "expr/tape.hpp"
@@ -14,15 +15,22 @@ struct Formula {
   [[nodiscard]] bool empty() const { return nodes.empty(); }
 };
 
+/// When the clock triggers an event, in one member.
+struct Schedule {
+  double every = 0;
+  /// On the model's clock, in the order of integration.
+  std::vector<double> at;
+};
+
 /// An [[event]] of a model file, with the meaning that SBML Level 3 gives it.
 struct Event {
   /// "the event 'dose'", or "the event on line 12".
   std::string title;
 
-  // What triggers it; only one is given. Times are on the model's clock, in the order of integration.
+  // What triggers it; only one is given. The period and the times are constants or slots.
   Formula when;
-  double every = 0;
-  std::vector<double> at;
+  std::optional<NodeId> every;
+  std::vector<NodeId> at;
 
   /// Positions in the model's `variables`, and what they become.
   std::vector<std::size_t> targets;

@@ -44,6 +44,7 @@ struct Mesh {
   std::vector<double> geometry;        // by cell and input
   Equations equations;
   WallTapes walls;
+  std::size_t switches = 0;
   Part part;
   std::vector<std::uint32_t> position;  // by cell and partial derivative: its place in the Jacobian
 
@@ -106,13 +107,17 @@ struct Mesh {
   }
 
   /// All inputs of one cell, from t on. `y` has its ghosts.
-  [[nodiscard]] std::vector<double> inputs_of(std::size_t cell, double t, In y) const {
+  [[nodiscard]] std::vector<double> inputs_of(std::size_t cell, double t, In y, In slots) const {
     std::vector<double> values{t};
     for (std::size_t index = 0; index < points * fields; ++index) values.push_back(y[unknown(cell, index)]);
     std::ranges::copy(block(geometry, cell, geometry_inputs), std::back_inserter(values));
     values.resize(1 + inputs());
-    if (walls.roots > 0)
-      WallSolver(walls, kernels_for(InstructionSet::portable, 1))({&t, 1}, Out(values).subspan(1));
+    if (walls.roots == 0) return values;
+    std::vector<double> held(switches, not_a_number);
+    held.insert(held.end(), slots.begin(), slots.end());
+    WallSolver solver(walls, kernels_for(InstructionSet::portable, 1));
+    if (!slots.empty()) solver.follow(held, 1);
+    solver({&t, 1}, Out(values).subspan(1));
     return values;
   }
 
@@ -162,8 +167,9 @@ class FieldEvaluator final : public Evaluator {
 
   void rhs(In t, In y, Out f) override { per_field(rhs_, t, y, f); }
   void time_derivative(In t, In y, Out ft) override { per_field(time_derivative_, t, y, ft); }
-  void follow(In branches) override {
-    for (TapeRunner* runner : {&rhs_, &jacobian_, &time_derivative_}) runner->follow(branches, width_);
+  void follow(In held) override {
+    for (TapeRunner* runner : {&rhs_, &jacobian_, &time_derivative_}) runner->follow(held, width_);
+    solve_walls_.follow(held, width_);
   }
 
   void rhs_precise(PreciseIn t, PreciseIn y, PreciseOut f) override {
@@ -285,6 +291,14 @@ void name_inputs(Graph& graph, const CellEquations& cell, const Model& model) {
     names[graph.input(++input)] = each.is_coordinate ? "x" + std::to_string(each.dimension + 1) : "at a wall";
 }
 
+/// The mesh has the initial values as its right-hand sides, which depend on the coordinates alone.
+void evaluate_initial(const std::shared_ptr<const Mesh>& mesh, const Model& model, Member& member) {
+  FieldEvaluator evaluator(mesh, kernels_for(InstructionSet::portable, 1));
+  evaluator.follow(member.slots);
+  member.initial.resize(mesh->cells * mesh->fields);
+  evaluator.rhs({model.span.data(), 1}, std::vector<double>(member.initial.size()), member.initial);
+}
+
 }  // namespace
 
 void assemble_fields(Stencil& stencil, std::span<const NodeId> rhs, std::span<const NodeId> initial,
@@ -295,23 +309,40 @@ void assemble_fields(Stencil& stencil, std::span<const NodeId> rhs, std::span<co
   const auto mesh = std::make_shared<Mesh>(stencil, cell, group);
   model.pattern.part = mesh->part;
 
-  // The initial values are right-hand sides of a kind, which depend on the coordinates alone.
-  mesh->equations.rhs = compile(graph, cell.initial);
-  model.initial.resize(mesh->cells * mesh->fields);
-  FieldEvaluator(mesh, kernels_for(InstructionSet::portable, 1))
-      .rhs({model.span.data(), 1}, std::vector<double>(model.size()), model.initial);
+  mesh->equations.rhs = compile_for(model, graph, cell.initial);
+  evaluate_initial(mesh, model, model);
+  if (!model.formulas->varying_starts.empty()) {
+    model.formulas->set_initial = [start = std::make_shared<const Mesh>(*mesh)](const Model& own,
+                                                                                Member& member) {
+      evaluate_initial(start, own, member);
+      own.group().apart([&] {
+        for (std::size_t i = 0; i < own.size(); ++i) {
+          if (std::isfinite(member.initial[i])) continue;
+          bad_input("the initial value of '{}' comes out as {}, not a finite number",
+                    own.variables[i % own.variables.size()], member.initial[i]);
+        }
+      });
+    };
+  }
 
-  mesh->walls = {cell.root_starts.size() / 2, compile(graph, cell.root_starts),
-                 compile(graph, cell.root_steps)};
   mesh->equations = differentiate(graph, cell.rhs, mesh->points * mesh->fields, model);
+  mesh->switches = model.switches.size();
+  mesh->walls = {cell.root_starts.size() / 2, compile_for(model, graph, cell.root_starts),
+                 compile_for(model, graph, cell.root_steps)};
   model.pattern = mesh->place_partials();
-  model.formulas->inputs = [mesh](std::size_t which, double t, In y) { return mesh->inputs_of(which, t, y); };
-  model.find_linear_part = [mesh](const Model& own) {
+  model.formulas->inputs = [mesh](std::size_t which, double t, In y, In slots) {
+    return mesh->inputs_of(which, t, y, slots);
+  };
+  model.find_linear_part = [mesh](const Model& own, const Member& member) {
     const auto linear = std::make_shared<Mesh>(*mesh);
     linear->equations.jacobian = compile_linear_part(*own.formulas, mesh->equations.partials,
                                                      {mesh->points * mesh->fields, mesh->geometry_inputs});
     std::vector<double> values(own.pattern.nonzeros());
-    FieldEvaluator(linear, kernels_for(InstructionSet::portable, 1)).jacobian(own.span, own.initial, values);
+    // L reads no value on a wall that must be searched for.
+    linear->walls = {};
+    FieldEvaluator evaluator(linear, kernels_for(InstructionSet::portable, 1));
+    evaluator.follow(member.slots);
+    evaluator.jacobian(own.span, own.initial, values);
     return values;
   };
   model.make_evaluator = [mesh](const Kernels& kernels) {

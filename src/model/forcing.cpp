@@ -19,16 +19,17 @@ constexpr std::size_t most_work_between_breaks = 40'000;
 /// Between two breaks, steps would resolve anything wider than this share of the way unaided.
 constexpr double narrow_share = 1.0 / 16;
 
-/// The slope of an input that is t, or a state with a constant slope, which serves as a clock. Otherwise 0.
-double clock_rate(const Model& model, std::size_t input) {
-  if (input == 0) return 1;
-  if (model.space) return 0;
+/// The slope of a state that serves as a clock, since that slope is invariant and not just 0.
+std::optional<NodeId> clock_slope(const Model& model, const Node& node) {
+  if (node.op != Op::input || node.index == 0 || model.space) return std::nullopt;
   const Graph& graph = model.formulas->graph;
-  const NodeId slope = model.formulas->rhs[input - 1];
-  return graph.is_constant(slope) ? static_cast<double>(graph[slope].value) : 0;
+  const NodeId slope = model.formulas->rhs[node.index - 1];
+  return graph[slope].invariant && !graph.is(slope, 0) ? std::optional(slope) : std::nullopt;
 }
 
-/// The nodes that can hold a pulse. Polynomials and waves cannot hide from a step's error estimate.
+}  // namespace
+
+/// Polynomials and waves cannot hide from a step's error estimate.
 std::vector<PulseShape> pulse_shapes(const Model& model) {
   const Graph& graph = model.formulas->graph;
   struct Uses {
@@ -42,7 +43,7 @@ std::vector<PulseShape> pulse_shapes(const Model& model) {
     const Node& node = graph[id];
     Uses& own = uses[id] = {.table = node.op == Op::locate};
     if (node.op == Op::input) {
-      own.time = clock_rate(model, node.index) != 0;
+      own.time = node.index == 0 || clock_slope(model, node);
       own.settable = node.index > 0 && (own.time || std::ranges::count(model.resting, node.index - 1) > 0);
     }
     for (const NodeId operand : node.arguments()) {
@@ -58,11 +59,27 @@ std::vector<PulseShape> pulse_shapes(const Model& model) {
   return found;
 }
 
+bool pulses_vary(const Model& model) {
+  const Formulas& formulas = *model.formulas;
+  std::vector<NodeId> used;
+  for (const PulseShape& shape : model.shapes) used.push_back(shape.node);
+  for (const NodeId id : formulas.graph.reachable(used)) {
+    const Node& node = formulas.graph[id];
+    if (node.op != Op::input || node.index == 0) continue;
+    // With [space] an input may be a value on a wall, which any slot or field can change.
+    if (model.space || std::ranges::count(formulas.varying_starts, node.index - 1) > 0) return true;
+    if (const auto slope = clock_slope(model, node)) used.push_back(*slope);
+  }
+  return formulas.slots.vary(formulas.graph, used);
+}
+
+namespace {
+
 /// Follows one shape in the middle cell. Clocks run, and the other states stay as they are at `start`.
 class FeatureScan {
  public:
-  FeatureScan(const Model& model, double start, In y)
-      : model_(model), graph_(model.formulas->graph), start_(start) {
+  FeatureScan(const Model& model, double start, In y, In slots)
+      : model_(model), graph_(model.formulas->graph), start_(start), slots_(slots) {
     std::size_t cell = 0;
     for (std::size_t d = model.space ? model.space->dimensions() : 0; d-- > 0;)
       cell = cell * model.space->cells[d] + model.space->cells[d] / 2;
@@ -70,13 +87,17 @@ class FeatureScan {
     y = model.part().with_ghosts(y, room);
     const std::size_t first = model.part().first() / model.variables.size();
     if (cell >= first && cell < first + model.size() / model.variables.size())
-      inputs_ = model.formulas->inputs(cell - first, start, y);
+      inputs_ = model.formulas->inputs(cell - first, start, y, slots);
     inputs_ = model.group().first(std::move(inputs_));
   }
 
   /// Adds to `found`. Returns the part that there was no time to look at, with the finest step before it.
   std::optional<Feature> run(NodeId shape, double from, double to, std::size_t budget) {
     order_ = graph_.reachable({&shape, 1});
+    rates_.resize(inputs_.size());
+    for (const NodeId id : order_) {
+      if (const auto slope = clock_slope(model_, graph_[id])) rates_[graph_[id].index] = value_of(*slope);
+    }
     budget_ = budget;
     work_ = 0;
     narrowest_ = infinity;
@@ -91,16 +112,23 @@ class FeatureScan {
   std::vector<Feature> found;
 
  private:
+  double value_of(NodeId invariant) {
+    enclose(
+        graph_, graph_.reachable({&invariant, 1}),
+        [&](const Node& slot) { return value_of_leaf(slot, slots_); }, bounds_);
+    return bounds_[invariant].low;
+  }
+
   Interval bounds(double from, double to) {
     work_ += order_.size();
-    const auto input = [&](std::size_t index) {
-      const double rate = clock_rate(model_, index);
+    const auto input = [&](const Node& leaf) -> Interval {
+      if (leaf.op == Op::slot) return value_of_leaf(leaf, slots_);
       const auto at = [&](double clock) {
-        return index == 0 ? clock : inputs_[index] + rate * (clock - start_);
+        return leaf.index == 0 ? clock : inputs_[leaf.index] + rates_[leaf.index] * (clock - start_);
       };
       return Interval(at(from)).include(at(to));
     };
-    enclose(graph_, order_, input, bounds_);
+    enclose(graph_, order_, std::cref(input), bounds_);
     return bounds_[order_.back()];
   }
 
@@ -148,7 +176,9 @@ class FeatureScan {
   const Model& model_;
   const Graph& graph_;
   double start_;
+  In slots_;
   std::vector<double> inputs_;
+  std::vector<double> rates_;  // by input
   std::vector<NodeId> order_;
   std::vector<Interval> bounds_;
   std::size_t budget_ = 0;
@@ -180,27 +210,26 @@ std::vector<Feature> sorted_apart(const Model& model, const std::vector<Feature>
 
 }  // namespace
 
-void find_features(Model& model) {
-  model.shapes = pulse_shapes(model);
-  if (model.shapes.empty()) return;
+std::vector<Feature> find_features(const Model& model, const Member& member) {
+  if (model.shapes.empty()) return {};
   const double start = model.clock(model.span[0]);
   const std::size_t budget = std::max<std::size_t>(most_forcing_work / model.shapes.size(), 5000);
-  FeatureScan scan(model, start, model.initial);
+  FeatureScan scan(model, start, member.initial, member.slots);
   for (const PulseShape& shape : model.shapes) {
     // Bounds are of no use across the knots of a table.
     if (shape.tabled) continue;
     if (const auto rest = scan.run(shape.node, start, model.clock(model.span[1]), budget))
       scan.found.push_back(*rest);
   }
-  model.features = sorted_apart(model, scan.found);
+  return sorted_apart(model, scan.found);
 }
 
-std::vector<Feature> features_between(const Model& model, double from, double to, In y) {
+std::vector<Feature> features_between(const Model& model, double from, double to, In y, In slots) {
   // On a break itself, f may be on either branch.
   const double margin = model.direction() * std::max(1e-12 * std::abs(to - from),
                                                      8 * epsilon * std::max(std::abs(from), std::abs(to)));
   if (!model.before(from + margin, to - margin)) return {};
-  FeatureScan scan(model, from, y);
+  FeatureScan scan(model, from, y, slots);
   for (const PulseShape& shape : model.shapes)
     scan.run(shape.node, from + margin, to - margin, most_work_between_breaks);
   std::erase_if(scan.found,

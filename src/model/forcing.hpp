@@ -5,12 +5,18 @@
 
 namespace stiffbench {
 
-/// Sets the model's `shapes`, and its `features` over the whole span from its initial state.
-void find_features(Model& model);
+/// The nodes that can hold a pulse.
+std::vector<PulseShape> pulse_shapes(const Model& model);
+
+/// Those of the model's `shapes` over the whole span, from the member's initial state.
+std::vector<Feature> find_features(const Model& model, const Member& member);
+/// Whether they can differ from member to member.
+bool pulses_vary(const Model& model);
 
 /// The narrow features between two breaks, given the state at the first. There a pulse can show that the
-/// whole span hid: one that starts on a switch, or that is timed from an event.
-std::vector<Feature> features_between(const Model& model, double from, double to, In y);
+/// whole span hid: one that starts on a switch, or that is timed from an event. `slots` are the member's,
+/// or empty for the nominal ones.
+std::vector<Feature> features_between(const Model& model, double from, double to, In y, In slots = {});
 
 /// The longest step from this time on the model's clock. Steps halve their way towards a feature, and double
 /// on the way out, where it has a tail.

@@ -92,20 +92,24 @@ Tape compile_linear_part(const Formulas& formulas, const Pattern& partials, Inpu
         coefficients[k] = found->second;
     }
   }
-  return compile(graph, coefficients);
+  return compile(graph, formulas.slots.fold(graph, coefficients));
 }
 
-const std::vector<double>& linear_part(const Model& model) {
+std::vector<double> linear_part(const Model& model, const Member& member) {
   if (!model.find_linear_part) {
     bad_input(
         "--jacobian linear reads L off a model's equations, but {} is given as C++ functions; choose step, "
         "initial or diagonal, or write a model file",
         model.name);
   }
+  return model.find_linear_part(model, member);
+}
+
+const std::vector<double>& linear_part(const Model& model) {
   struct LinearPart {
     std::vector<double> values;
   };
-  return model.derived.get<LinearPart>([&] { return LinearPart{model.find_linear_part(model)}; }).values;
+  return model.derived.get<LinearPart>([&] { return LinearPart{linear_part(model, model)}; }).values;
 }
 
 bool has_linear_part(const Model& model) {

@@ -13,6 +13,7 @@
 #include "expr/switches.hpp"
 #include "lanes/kernels.hpp"
 #include "model/events.hpp"
+#include "model/slots.hpp"
 
 namespace stiffbench {
 
@@ -29,8 +30,9 @@ class Evaluator {
   /// As a vector. Does nothing and returns false if it has no cheaper way than the whole Jacobian.
   virtual bool jacobian_diagonal(In /*t*/, In /*y*/, Out /*values*/) { return false; }
   virtual void time_derivative(In t, In y, Out ft) = 0;
-  /// From now on each switch is on the branch that this array has for it, or free where that is NaN.
-  virtual void follow(In /*branches*/) {}
+  /// From now on it reads each lane's branches and slots from this array; see `Model::held_at_start`. Until
+  /// then the branches are free, and the slots nominal.
+  virtual void follow(In /*held*/) {}
 };
 
 struct GridSettings {
@@ -59,6 +61,20 @@ struct Space {
 
 using Parameters = std::vector<std::pair<std::string, double>>;
 
+/// A name that can be set or left free: a parameter, or a state for its initial value.
+struct Settable {
+  std::string name;
+  /// NaN for one that differs from cell to cell.
+  double value;
+  bool is_state = false;
+  /// Whether the file defines it by other names, which it follows unless it is set or free itself.
+  bool derived = false;
+  /// Whether it has been set.
+  bool overridden = false;
+  /// False for one that differs from cell to cell, or that places the rows of a table.
+  bool can_be_free = true;
+};
+
 /// Switches whose arguments are computed together.
 struct SwitchGroup {
   std::vector<std::size_t> members;
@@ -83,7 +99,10 @@ struct PulseShape {
   bool settable;
 };
 
+class Signs;
 class Tangent;
+struct Member;
+struct Model;
 
 /// The equations as a graph, which is kept so that messages can name their parts.
 struct Formulas {
@@ -91,9 +110,19 @@ struct Formulas {
   NodeNames names;
   std::vector<NodeId> rhs;
   /// The graph's inputs in one cell. A model without [space] is one cell. In a group, y has its ghosts.
-  std::function<std::vector<double>(std::size_t cell, double clock, In y)> inputs;
+  /// No slots stand for the nominal ones.
+  std::function<std::vector<double>(std::size_t cell, double clock, In y, In slots)> inputs;
   /// Set if the model is the tangent system of another.
   std::shared_ptr<Tangent> tangent;
+
+  // What `make_member` needs.
+  Slots slots;
+  /// The variables whose initial values depend on a free name.
+  std::vector<std::size_t> varying_starts;
+  /// Sets those from the member's slots.
+  std::function<void(const Model&, Member&)> set_initial;
+  std::shared_ptr<const Signs> signs;
+  bool features_vary = false;
 };
 
 class BackendLibrary;
@@ -102,11 +131,13 @@ struct Pilot;
 /// All that the values of a model's parameters decide. Each lane can follow another member.
 struct Member {
   std::vector<double> initial;
-  /// The values of the parameters that are not folded into the tapes.
+  /// The numbers that are not folded into the tapes. See `Slots`.
   std::vector<double> slots;
   /// By variable: whether it cannot go below zero. It may be empty.
   std::vector<bool> nonnegative;
   std::vector<Feature> features;
+  /// By event.
+  std::vector<Schedule> schedules;
 };
 
 /// A model is also its own nominal member. In a group it is this rank's part of the model: the states,
@@ -124,6 +155,10 @@ struct Model : Member {
   /// Where the clock is 0. A span far from 0 has its own, as t itself would be too coarse inside a step.
   double epoch = 0;
   Parameters parameters;
+  /// The parameters in the order of the file, and then the states.
+  std::vector<Settable> settable;
+  /// The names whose values `make_member` takes, in that order.
+  std::vector<std::string> free;
   GridSettings grid;
   /// From [scales], by position in `variables`. Infinity leaves a state out of the scaled error.
   std::map<std::size_t, double> scales;
@@ -153,7 +188,7 @@ struct Model : Member {
   std::vector<PulseShape> shapes;
   /// The variables that only events change.
   std::vector<std::size_t> resting;
-  /// Those in f that cannot be shown to keep their sign. Not with `space`.
+  /// Those in f that cannot be shown to keep their sign in every member. Not with `space`.
   Formula denominators;
   /// Null for a model given as functions.
   std::shared_ptr<Formulas> formulas;
@@ -164,10 +199,11 @@ struct Model : Member {
   /// The back ends that the program adds to the core's own, or null.
   const BackendLibrary* library = nullptr;
   /// For `linear_part`, which keeps the result. Empty for a model given as functions.
-  std::function<std::vector<double>(const Model&)> find_linear_part;
+  std::function<std::vector<double>(const Model&, const Member&)> find_linear_part;
 
   std::function<std::unique_ptr<Evaluator>(const Kernels&)> make_evaluator;
-  /// The columns that were asked for when the model was loaded, from t and y. Not with `space`.
+  /// The columns that were asked for when the model was loaded, from t and y. Its runner must
+  /// follow what the lanes hold to see their members. Not with `space`.
   Tape columns;
   /// Only in a group: the whole model on this rank alone, loaded when first asked for.
   std::function<const Model&()> whole;

@@ -8,7 +8,7 @@
 #include "model/equations.hpp"
 #include "model/event_file.hpp"
 #include "model/field_evaluator.hpp"
-#include "model/forcing.hpp"
+#include "model/member.hpp"
 #include "model/rows.hpp"
 #include "model/space_file.hpp"
 #include "model/symbols.hpp"
@@ -56,6 +56,7 @@ class Loader {
     if (root_.children.empty())
       bad_input("{} is empty; stiffbench show robertson prints a model to start from", source.name);
     model_.definition = source.text;
+    model_.free = overrides.free;
     read_header(std::filesystem::path(source.name).stem());
     read_equations();
     read_scales();
@@ -66,17 +67,13 @@ class Loader {
     std::optional<Stencil> stencil;
     if (const Entry* space = root_.find("space")) {
       const std::size_t fields = model_.variables.size() * (tangent != nullptr ? tangent->blocks() : 1);
-      stencil.emplace(graph_, model_.space.emplace(read_space(*space, overrides_, fields)), fields);
+      stencil.emplace(*formulas_, model_.space.emplace(read_space(*space, overrides_, fields)), fields);
       stencil->second_derivatives = tangent != nullptr;
     }
-    Symbols symbols(graph_, model_, stencil ? &*stencil : nullptr);
+    Symbols symbols(model_, stencil ? &*stencil : nullptr);
     declare(symbols);
     read_tables(root_, source_, graph_, symbols, model_);
-    if (tangent != nullptr) tangent->refuse_tabled(graph_, symbols.numbers());
-    for (const Entry& row : rows_of(root_, "parameters")) {
-      const NodeId value = symbols.value_of(row.key, Phase::start);
-      if (graph_.is_constant(value)) model_.parameters.emplace_back(row.key, graph_[value].value);
-    }
+    list_settable(symbols);
     read_walls(root_, model_, symbols, stencil ? &*stencil : nullptr);
 
     std::vector<NodeId> rhs;
@@ -95,10 +92,13 @@ class Loader {
     }
     model_.events = read_events(root_, graph_, model_, symbols);
     for (const auto& [name, id] : symbols.named_nodes()) {
-      if (!stencil) formulas_->names.try_emplace(id, name);
+      if (!stencil || graph_[id].op == Op::slot) formulas_->names.try_emplace(id, name);
     }
     formulas_->names[symbols.evaluate(parse_expression("t", {}), Phase::equations)] = "t";
     if (model_.epoch != 0) formulas_->names[graph_.input(0)] = fmt::format("(t - {})", model_.epoch);
+    for (std::size_t i = 0; i < initial.size(); ++i) {
+      if (formulas_->slots.vary(graph_, {&initial[i], 1})) formulas_->varying_starts.push_back(i);
+    }
     if (tangent != nullptr) tangent->widen(graph_, rhs, initial, model_);
     if (stencil) {
       assemble_fields(*stencil, rhs, initial, model_, group);
@@ -107,7 +107,7 @@ class Loader {
       compile_columns(symbols);
     }
     group.apart([&] { check_initial_values(); });
-    find_features(model_);
+    complete_nominal_member(model_);
     graph_.finish();
     return std::move(model_);
   }
@@ -148,17 +148,62 @@ class Loader {
       model_.scales[state_of(row, model_)] = row.positive_or_infinite();
   }
 
+  [[nodiscard]] std::optional<double> override_of(const std::string& name) const {
+    std::optional<double> last;
+    for (const auto& [each, number] : overrides_.parameters) {
+      if (each == name) last = number;
+    }
+    return last;
+  }
+
+  [[nodiscard]] bool is_given(const std::string& name) const {
+    return override_of(name) || std::ranges::count(model_.free, name) > 0;
+  }
+
+  /// A model from SBML has the parameter S_start where an initial assignment uses the concentration of S. It
+  /// repeats the formula that S starts from, and so would not follow a value that is given for S. Returns the
+  /// concentration in that case. The SBML's own parameter of that name does not repeat the formula.
+  [[nodiscard]] const Entry* concentration_for(const Entry& row) const {
+    constexpr std::string_view suffix = "_start";
+    std::string species = row.key.substr(0, row.key.find_last_not_of('_') + 1);
+    if (!species.ends_with(suffix)) return nullptr;
+    species.resize(species.size() - suffix.size());
+    const auto find = [&](const char* table, const std::string& key) {
+      return root_.find(table) != nullptr ? root_.find(table)->find(key) : nullptr;
+    };
+    const Entry* concentration = find("columns", "[" + species + "]");
+    for (const std::string& name : {species, species + "_conc"}) {
+      const Entry* start =
+          find("initial", name) != nullptr ? find("initial", name) : find("parameters", name);
+      if (concentration == nullptr || start == nullptr || !is_given(name)) continue;
+      const std::string& copy = row.text();
+      const std::string& text = start->text();
+      const std::string size = concentration->text().substr(concentration->text().find('/') + 1);
+      const bool is_amount =
+          text == copy + "*" + size || text == "(" + copy + ")*" + size || (copy == "1" && text == size);
+      if (name == species ? is_amount : text == copy) return concentration;
+    }
+    return nullptr;
+  }
+
+  /// A row of [parameters] or [initial], after the overrides.
+  [[nodiscard]] Expression value_of(const Entry& row) const {
+    Expression value = expression_of(row);
+    if (const auto number = override_of(row.key)) {
+      value.items = {{.kind = Item::Kind::number, .name = "", .value = *number}};
+    } else if (const Entry* concentration = concentration_for(row)) {
+      value = expression_of(*concentration);
+    }
+    return value;
+  }
+
   /// The parameters that events change, as states, or else the others.
   void declare_parameters(Symbols& symbols, bool changed) {
     const std::set<std::string> targets(changed_.begin(), changed_.end());
     for (const Entry& row : rows_of(root_, "parameters")) {
       if (targets.contains(row.key) != changed) continue;
-      Expression value = expression_of(row);
-      for (const auto& [name, number] : overrides_.parameters) {
-        if (name == row.key) value.items = {{.kind = Item::Kind::number, .name = "", .value = number}};
-      }
       symbols.add(changed ? Symbols::Kind::state : Symbols::Kind::parameter, row.key, row.key_at,
-                  std::move(value));
+                  value_of(row));
       if (changed) initial_[row.key] = &row;
     }
   }
@@ -175,14 +220,32 @@ class Loader {
       if (!statement.derivative) {
         symbols.add(Symbols::Kind::definition, statement.name, statement.at, statement.value);
       } else if (initial_.contains(statement.name)) {
-        symbols.add(Symbols::Kind::state, statement.name, statement.at,
-                    expression_of(*initial_[statement.name]));
+        symbols.add(Symbols::Kind::state, statement.name, statement.at, value_of(*initial_[statement.name]));
       } else {
         bad_input(statement.at, "the state '{0}' has no initial value; add {0} = ... under [initial]",
                   statement.name);
       }
     }
     declare_parameters(symbols, true);
+  }
+
+  void list_settable(Symbols& symbols) {
+    std::vector<std::string> names;
+    for (const Entry& row : rows_of(root_, "parameters")) names.push_back(row.key);
+    const std::size_t parameters = names.size();
+    names.insert(names.end(), model_.variables.begin(), model_.variables.end() - std::ssize(changed_));
+    for (const std::string& name : model_.free) {
+      if (std::ranges::count(names, name) > 0) continue;
+      bad_input("{} has no parameter or state '{}', and only those can vary from member to member{}",
+                model_.name, name, suggest(name, names, "its parameters and states"));
+    }
+    for (const std::string& name : names) {
+      Settable& added = model_.settable.emplace_back(symbols.settable(name));
+      added.is_state = model_.settable.size() > parameters;
+      added.overridden = override_of(name).has_value();
+      if (!added.is_state && graph_[symbols.value_of(name, Phase::start)].invariant)
+        model_.parameters.emplace_back(name, added.value);
+    }
   }
 
   void compile_columns(Symbols& symbols) {
@@ -195,7 +258,7 @@ class Loader {
       nodes.push_back(symbols.evaluate(
           expression_of(found != extra.end() ? *found : flag_entry("--columns", name)), Phase::equations));
     }
-    if (!nodes.empty()) model_.columns = compile(graph_, refine(graph_, nodes, model_));
+    if (!nodes.empty()) model_.columns = compile_for(model_, graph_, refine(graph_, nodes, model_));
   }
 
   void check_initial_values() {
@@ -242,12 +305,12 @@ Model load_tangent_system(const Model& model, const Overrides& overrides, std::v
 void check_overrides_used(const Overrides& overrides, const std::vector<const Model*>& models) {
   std::vector<std::string> known;
   for (const Model* model : models) {
-    for (const auto& [name, value] : model->parameters) known.push_back(name);
+    for (const Settable& each : model->settable) known.push_back(each.name);
   }
   for (const auto& [name, value] : overrides.parameters) {
     if (std::ranges::find(known, name) != known.end()) continue;
     bad_input("--set: unknown parameter '{}'{}", name,
-              known.empty() ? " (there are none)" : suggest(name, known, "parameters"));
+              known.empty() ? " (there are none)" : suggest(name, known, "parameters and states"));
   }
   if (!overrides.cells.empty() &&
       std::ranges::none_of(models, [](const Model* m) { return m->space.has_value(); })) {

@@ -11,12 +11,16 @@ struct Entry;
 /// What flags change about a model file. Parameters and cells that the model does not have are passed over,
 /// since one study may hold several models; `check_overrides_used` catches those that none has.
 struct Overrides {
+  /// A name may also be that of a state or a field, for its initial value.
   Parameters parameters = {};
   std::optional<std::array<double, 2>> span = {};
   std::vector<std::size_t> cells = {};
   std::vector<std::string> columns = {};
   /// For a look at a model's start, where a span is not needed.
   bool span_optional = false;
+  /// The parameters and states whose values each member gives; see `make_member`. The model must have them
+  /// all. Their nominal values are those that they would have anyway.
+  std::vector<std::string> free = {};
 };
 
 /// In a group all ranks call it, and each gets its part. The model must then have [space], and a cell for

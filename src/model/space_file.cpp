@@ -144,8 +144,13 @@ class WallReader {
                 given.key);
     }
     const Node& node = stencil_.graph()[expression];
-    if (node.op == Op::constant && !std::isfinite(node.value))
+    if (node.invariant && !std::isfinite(node.value))
       bad_input(given.at, "the {} at {} is not a finite number", given.key, wall.key);
+    if (node.invariant) {
+      stencil_.slots().require_above(
+          stencil_.graph(), expression, -infinity, given.at,
+          fmt::format("the {} at {} must be a finite number", given.key, wall.key));
+    }
     return {given.key == "value", expression, given.at};
   }
 

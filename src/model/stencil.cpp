@@ -15,12 +15,12 @@ NodeId replace_inputs(Graph& graph, NodeId expression, const std::function<NodeI
   return graph.substitute(expression, std::move(replaced));
 }
 
-Stencil::Stencil(Graph& graph, const Space& space, std::size_t fields)
-    : graph_(graph), space_(space), fields_(fields) {
+Stencil::Stencil(Formulas& formulas, const Space& space, std::size_t fields)
+    : graph_(formulas.graph), slots_(formulas.slots), space_(space), fields_(fields) {
   node({Atom::Kind::time});
   for (std::size_t field = 0; field < fields; ++field) node({Atom::Kind::field, field});
   if (space.boundary == Space::Boundary::periodic) return;
-  const WallCondition zero{space.boundary == Space::Boundary::dirichlet, graph.constant(0)};
+  const WallCondition zero{space.boundary == Space::Boundary::dirichlet, graph_.constant(0)};
   for (std::size_t d = 0; d < space.dimensions(); ++d) conditions_[d].fill(std::vector(fields, zero));
 }
 
@@ -61,7 +61,7 @@ NodeId Stencil::apply(const std::string& name, std::span<const NodeId> arguments
 }
 
 NodeId Stencil::node(const Atom& atom) {
-  if (atom.is_operator() && graph_.is_constant(atom.arguments.back()))
+  if (atom.is_operator() && graph_[atom.arguments.back()].invariant)
     return graph_.subtract(atom.arguments.back(), atom.arguments.back());  // 0, unless it is not finite
   if (const auto found = known_.find(atom); found != known_.end()) return found->second;
   std::size_t levels = 0;

@@ -44,7 +44,7 @@ NodeId replace_inputs(Graph& graph, NodeId expression, const std::function<NodeI
 
 class Stencil {
  public:
-  Stencil(Graph& graph, const Space& space, std::size_t fields);
+  Stencil(Formulas& formulas, const Space& space, std::size_t fields);
 
   /// x1, x2, x3 and the cell sizes dx1, dx2, dx3.
   [[nodiscard]] std::optional<NodeId> lookup(const std::string& name);
@@ -53,6 +53,7 @@ class Stencil {
   NodeId apply(const std::string& name, std::span<const NodeId> arguments, const Location& at);
 
   [[nodiscard]] Graph& graph() const { return graph_; }
+  [[nodiscard]] Slots& slots() const { return slots_; }
   [[nodiscard]] const Space& space() const { return space_; }
   [[nodiscard]] std::size_t fields() const { return fields_; }
 
@@ -77,6 +78,7 @@ class Stencil {
 
  private:
   Graph& graph_;
+  Slots& slots_;
   const Space& space_;
   std::size_t fields_;
   std::array<std::array<std::vector<WallCondition>, 2>, 3> conditions_;

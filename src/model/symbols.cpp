@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "expr/lexer.hpp"
-#include "expr/symbol.hpp"
 #include "model/tangent.hpp"
 #include "support/text.hpp"
 
@@ -28,12 +27,17 @@ const char* describe(Symbols::Kind kind) {
 
 }  // namespace
 
-Symbols::Symbols(Graph& graph, const Model& model, Stencil* stencil)
-    : graph_(graph),
+Symbols::Symbols(const Model& model, Stencil* stencil)
+    : graph_(model.formulas->graph),
       start_time_(model.span[0]),
       epoch_(model.epoch),
       stencil_(stencil),
-      tangent_(model.formulas->tangent.get()) {}
+      slots_(model.formulas->slots),
+      tangent_(tangent_of(model)) {
+  for (const std::string& name : model.free) {
+    if (!free_.try_emplace(name, free_.size()).second) bad_input("'{}' is named twice", name);
+  }
+}
 
 Symbols::Symbol* Symbols::find(const std::string& name) {
   const auto found = index_.find(name);
@@ -65,10 +69,10 @@ void Symbols::add(Kind kind, const std::string& name, const Location& at, Expres
   check_name(name, at);
   index_[name] = symbols_.size();
   Symbol& symbol = symbols_.emplace_back(Symbol{kind, name, at, std::move(value), {}, {}});
-  if (kind == Kind::state) symbol.node[slot(symbol, Phase::equations)] = graph_.input(++states_);
+  if (kind == Kind::state) symbol.node[phase_of(symbol, Phase::equations)] = graph_.input(++states_);
 }
 
-std::size_t Symbols::slot(const Symbol& symbol, Phase phase) {
+std::size_t Symbols::phase_of(const Symbol& symbol, Phase phase) {
   return static_cast<std::size_t>(symbol.kind == Kind::parameter ? Phase::start : phase);
 }
 
@@ -76,12 +80,12 @@ std::size_t Symbols::slot(const Symbol& symbol, Phase phase) {
 void Symbols::resolve(Symbol& target, Phase phase) {
   struct Visit {
     Symbol* symbol;
-    std::size_t slot;
+    std::size_t phase;
     std::size_t next_item;
   };
   std::vector<Visit> path;
   const auto enter = [&](Symbol& symbol, Phase wanted) {
-    const std::size_t which = slot(symbol, wanted);
+    const std::size_t which = phase_of(symbol, wanted);
     if (symbol.node[which]) return;
     if (std::exchange(symbol.open[which], true)) {
       std::vector<std::string> cycle;
@@ -98,28 +102,39 @@ void Symbols::resolve(Symbol& target, Phase phase) {
   while (!path.empty()) {
     Visit& visit = path.back();
     Symbol& symbol = *visit.symbol;
-    const auto current = static_cast<Phase>(visit.slot);
+    const auto current = static_cast<Phase>(visit.phase);
     if (visit.next_item < symbol.value.items.size()) {
       const Item& item = symbol.value.items[visit.next_item++];
       if (Symbol* used = item.kind == Item::Kind::name ? find(item.name) : nullptr) enter(*used, current);
       continue;
     }
-    NodeId node = build_resolved(symbol.value, current);
-    if (symbol.kind != Kind::definition && tangent_ != nullptr)
-      node = tangent_->keep_symbolic(graph_, symbol.kind == Kind::parameter ? symbol.name : "", node);
-    if (symbol.kind != Kind::definition && graph_.is_constant(node)) {
-      node = graph_.constant(
-          static_cast<double>(graph_[node].value));  // the double that the result file records
-    }
-    symbol.node[visit.slot] = node;
+    const NodeId node = build_resolved(symbol.value, current);
+    symbol.node[visit.phase] = symbol.kind == Kind::definition ? node : start_value(symbol, node);
     path.pop_back();
   }
+}
+
+/// A parameter or an initial value is a double, which the result file records, unless it differs by cell.
+NodeId Symbols::start_value(const Symbol& symbol, NodeId definition) {
+  const auto free = free_.find(symbol.name);
+  if (!graph_[definition].invariant) {
+    if (free == free_.end()) return definition;
+    bad_input(symbol.at,
+              "'{}' cannot vary from member to member, as it differs from cell to cell; vary a parameter in "
+              "its formula",
+              symbol.name);
+  }
+  const bool is_state = symbol.kind == Kind::state;
+  if (free != free_.end()) return slots_.add(graph_, definition, symbol.name, is_state, free->second);
+  if (!graph_.is_constant(definition) || (tangent_ != nullptr && tangent_->is_by(symbol.name)))
+    return slots_.add(graph_, definition, symbol.name, is_state, std::nullopt);
+  return graph_.constant(static_cast<double>(graph_[definition].value));
 }
 
 NodeId Symbols::build_resolved(const Expression& expression, Phase phase) {
   Scope scope;
   scope.lookup = [&](const std::string& name) -> std::optional<NodeId> {
-    if (const Symbol* symbol = find(name)) return symbol->node[slot(*symbol, phase)];
+    if (const Symbol* symbol = find(name)) return symbol->node[phase_of(*symbol, phase)];
     if (name == "t" && phase == Phase::start) return graph_.constant(start_time_);
     if (name == "t")
       return epoch_ == 0 ? graph_.input(0) : graph_.add(graph_.input(0), graph_.constant(epoch_));
@@ -153,23 +168,52 @@ NodeId Symbols::evaluate(const Expression& expression, Phase phase) {
 NodeId Symbols::value_of(const std::string& name, Phase phase) {
   Symbol& symbol = symbols_[index_.at(name)];
   resolve(symbol, phase);
-  return symbol.node[slot(symbol, phase)].value();
+  return symbol.node[phase_of(symbol, phase)].value();
 }
 
-double Symbols::number(const Entry& entry) {
-  NodeId id = evaluate(parse_expression(entry.text(), entry.at), Phase::start);
-  if (tangent_ != nullptr) id = without_symbols(graph_, numbers_.emplace_back(id));
-  const auto value = static_cast<double>(graph_[id].value);
-  if (!graph_.is_constant(id) || !std::isfinite(value))
+NodeId Symbols::number(const Entry& entry) {
+  const NodeId id = evaluate(parse_expression(entry.text(), entry.at), Phase::start);
+  if (!graph_[id].invariant || !std::isfinite(graph_[id].value))
     bad_input(entry.at, "'{}' is not a finite number", entry.text());
-  return value;
+  return id;
+}
+
+double Symbols::fixed_number(const Entry& entry, const std::string& role) {
+  const Expression expression = parse_expression(entry.text(), entry.at);
+  for (std::vector<const Expression*> open{&expression}; !open.empty();) {
+    const Expression& next = *open.back();
+    open.pop_back();
+    for (const Item& item : next.items) {
+      Symbol* used = item.kind == Item::Kind::name ? find(item.name) : nullptr;
+      if (used == nullptr || std::exchange(used->fixed, true)) continue;
+      open.push_back(&used->value);
+      const bool is_direction = tangent_ != nullptr && tangent_->is_by(used->name);
+      if (!is_direction && !free_.contains(used->name)) continue;
+      bad_input(
+          entry.at, "{} '{}' into {}; leave it out, or let it scale or shift the table in the equations",
+          is_direction ? "--gradient cannot follow" : "members cannot bring their own", used->name, role);
+    }
+  }
+  return static_cast<double>(graph_[number(entry)].value);
+}
+
+Settable Symbols::settable(const std::string& name) {
+  const Node node = graph_[value_of(name, Phase::start)];
+  const Symbol& symbol = *find(name);
+  const auto is_defined = [&](const Item& item) {
+    return item.kind == Item::Kind::name && find(item.name) != nullptr;
+  };
+  return {.name = name,
+          .value = node.invariant ? static_cast<double>(node.value) : not_a_number,
+          .derived = std::ranges::any_of(symbol.value.items, is_defined),
+          .can_be_free = node.invariant && !symbol.fixed};
 }
 
 std::vector<std::pair<std::string, NodeId>> Symbols::named_nodes() const {
   std::vector<std::pair<std::string, NodeId>> named;
   for (const Kind kind : {Kind::state, Kind::definition, Kind::parameter}) {
     for (const Symbol& symbol : symbols_) {
-      const std::optional<NodeId> node = symbol.node[slot(symbol, Phase::equations)];
+      const std::optional<NodeId> node = symbol.node[phase_of(symbol, Phase::equations)];
       if (symbol.kind == kind && node) named.emplace_back(symbol.name, *node);
     }
   }

@@ -24,31 +24,48 @@ Source table_source(const Entry& file, const Source& model_source) {
   return read_source(path, "table");
 }
 
-std::vector<NumberPair> rows_of_table(const Entry& table, const Source& source, Symbols& symbols,
-                                      Model& model) {
-  std::vector<NumberPair> rows;
+struct TableRows {
+  /// A value that depends on slots is 0 here.
+  std::vector<NumberPair> numbers;
+  /// Those values, by row.
+  std::map<std::size_t, NodeId> in_slots = {};
+};
+
+TableRows rows_of_table(const Entry& table, const Source& source, Symbols& symbols, Model& model) {
   if (const Entry* file = table.find("file")) {
     if (table.find("t") != nullptr || table.find("values") != nullptr)
       bad_input(file->key_at, "a table has either a file, or t and values; remove one");
     const Source csv = table_source(*file, source);
-    rows = read_two_columns(csv);
+    std::vector<NumberPair> rows = read_two_columns(csv);
     model.files[file->text()] = csv.text;
     model.definition += fmt::format("\n# The rows of the table {}:\n", table.key);
     for (const NumberPair& row : rows) model.definition += fmt::format("# {}, {}\n", row.first, row.second);
-    return rows;
+    return {std::move(rows)};
   }
   const std::vector<Entry> times = table.require("t", "[0, 1, 5]").elements();
   const Entry& list = table.require("values", "[0, 2, 1]");
   const std::vector<Entry> values = list.elements();
   if (values.size() != times.size())
     bad_input(list.at, "there are {} values for {} times; give one for each", values.size(), times.size());
-  for (std::size_t k = 0; k < times.size(); ++k)
-    rows.push_back({symbols.number(times[k]), symbols.number(values[k]), times[k].at.line});
+  TableRows rows;
+  Graph& graph = model.formulas->graph;
+  for (std::size_t k = 0; k < times.size(); ++k) {
+    const double time = symbols.fixed_number(times[k], fmt::format("the times of the table '{}'", table.key));
+    const NodeId value = symbols.number(values[k]);
+    rows.numbers.push_back(
+        {time, graph.is_constant(value) ? static_cast<double>(graph[value].value) : 0, times[k].at.line});
+    if (graph.is_constant(value)) continue;
+    rows.in_slots[k] = value;
+    model.formulas->slots.require_above(
+        graph, value, -infinity, values[k].at,
+        fmt::format("the value '{}' must be a finite number", values[k].text()));
+  }
   return rows;
 }
 
 /// With k knots passed, the value is start[k] + slope[k] (x - from[k]).
-Symbols::Table interpolant(Graph& graph, const std::vector<NumberPair>& rows, bool linear) {
+Symbols::Table interpolant(Graph& graph, const TableRows& table, bool linear) {
+  const std::vector<NumberPair>& rows = table.numbers;
   std::vector<double> knots;
   std::vector<double> from{rows[0].first};
   std::vector<double> start{rows[0].second};
@@ -63,9 +80,28 @@ Symbols::Table interpolant(Graph& graph, const std::vector<NumberPair>& rows, bo
   }
   const std::array lists{graph.add_list(std::move(knots)), graph.add_list(std::move(start)),
                          graph.add_list(std::move(slope)), graph.add_list(std::move(from))};
-  return [&graph, lists, linear](NodeId x) {
+  // The entries of start and slope that depend on slots take the place of those in the lists.
+  std::array<std::map<std::size_t, NodeId>, 4> in_slots;
+  const auto value = [&](std::size_t k) {
+    return table.in_slots.contains(k) ? table.in_slots.at(k) : graph.constant(rows[k].second);
+  };
+  for (const auto& [row, node] : table.in_slots) {
+    if (row == 0) in_slots[1][0] = node;
+    in_slots[1][row + 1] = node;
+    for (std::size_t k = std::max<std::size_t>(row, 1); k <= row + 1 && k < rows.size(); ++k) {
+      const double width = rows[k].first - rows[k - 1].first;
+      if (width > 0)
+        in_slots[2][k] = graph.divide(graph.subtract(value(k), value(k - 1)), graph.constant(width));
+    }
+  }
+  return [&graph, lists, in_slots, linear](NodeId x) {
     const NodeId passed = graph.make(Op::locate, {x}, lists[0]);
-    const auto entry = [&](std::size_t list) { return graph.make(Op::lookup, {passed}, lists[list]); };
+    const auto entry = [&](std::size_t list) {
+      NodeId result = graph.make(Op::lookup, {passed}, lists[list]);
+      for (const auto& [k, node] : in_slots[list])
+        result = graph.select(graph.make(Op::equal, {passed, graph.constant(k)}, seamless), node, result);
+      return result;
+    };
     const NodeId base = entry(1);
     if (!linear) return base;
     const NodeId distance = graph.subtract(x, entry(3));
@@ -85,7 +121,8 @@ void read_tables(const Entry& root, const Source& source, Graph& graph, Symbols&
     table.allow_only({"t", "values", "file", "interpolation"});
     const Entry* interpolation = table.find("interpolation");
     const bool linear = interpolation == nullptr || interpolation->choice({"linear", "constant"}) == 0;
-    const std::vector<NumberPair> rows = rows_of_table(table, source, symbols, model);
+    const TableRows read = rows_of_table(table, source, symbols, model);
+    const std::vector<NumberPair>& rows = read.numbers;
     if (rows.empty() || rows.size() > most_table_rows)
       bad_input(table.key_at, "a table has 1 to {} rows, and '{}' has {}", most_table_rows, table.key,
                 rows.size());
@@ -95,7 +132,7 @@ void read_tables(const Entry& root, const Source& source, Graph& graph, Symbols&
                 "the times of the table '{}' must ascend, but {} follows {}", table.key, rows[k].first,
                 rows[k - 1].first);
     }
-    symbols.add_table(table.key, table.key_at, interpolant(graph, rows, linear));
+    symbols.add_table(table.key, table.key_at, interpolant(graph, read, linear));
   }
 }
 

@@ -4,7 +4,6 @@
 #include <set>
 
 #include "expr/derivative.hpp"
-#include "expr/symbol.hpp"
 #include "support/error.hpp"
 
 namespace stiffbench {
@@ -14,21 +13,22 @@ struct Dependence {
   bool time = false;
   bool unknown = false;
   bool place = false;
-  bool symbol = false;
+  bool slot = false;
 };
 
-/// By node, for those that `roots` use.
-std::vector<Dependence> dependences(const Graph& graph, std::span<const NodeId> roots, std::size_t unknowns) {
+/// By node, for those that `roots` use. Only the slots that are `moved` count.
+std::vector<Dependence> dependences(const Graph& graph, std::span<const NodeId> roots, std::size_t unknowns,
+                                    const std::vector<bool>& moved) {
   std::vector<Dependence> on(graph.size());
   for (const NodeId id : graph.reachable(roots)) {
     const Node& node = graph[id];
     const bool input = node.op == Op::input;
     Dependence all{input && node.index == 0, input && node.index > 0 && node.index <= unknowns,
-                   input && node.index > unknowns, is_symbol(node)};
+                   input && node.index > unknowns, node.op == Op::slot && moved[node.index]};
     for (const NodeId operand : node.arguments()) {
       const Dependence& each = on[operand];
       all = {all.time || each.time, all.unknown || each.unknown, all.place || each.place,
-             all.symbol || each.symbol};
+             all.slot || each.slot};
     }
     on[id] = all;
   }
@@ -51,12 +51,13 @@ bool is_extreme(const Graph& graph, const Node& node) {
 
 /// Whether f has a jump that no switch holds, and whose time a direction can move. The tangent system would
 /// miss what the solution gains or loses by that.
-bool has_moving_jump(const Graph& graph, std::span<const NodeId> rhs, std::size_t unknowns, bool in_space) {
-  const std::vector<Dependence> on = dependences(graph, rhs, unknowns);
+bool has_moving_jump(const Graph& graph, std::span<const NodeId> rhs, std::size_t unknowns,
+                     const std::vector<bool>& moved, bool in_space) {
+  const std::vector<Dependence> on = dependences(graph, rhs, unknowns, moved);
   const auto is_such = [&](NodeId id) {
     const bool unheld = graph.is_call(id, "atan2") || (in_space && (on[id].unknown || on[id].place));
     return unheld && branches(graph[id]) && graph[id].op != Op::abs &&
-           (on[id].unknown || (on[id].time && on[id].symbol));
+           (on[id].unknown || (on[id].time && on[id].slot));
   };
   return std::ranges::any_of(rhs, is_such) || std::ranges::any_of(graph.reachable(rhs), [&](NodeId id) {
            return !is_extreme(graph, graph[id]) && std::ranges::any_of(graph[id].arguments(), is_such);
@@ -92,35 +93,30 @@ Tangent::Tangent(const Model& model, std::vector<Direction> directions, bool hol
 std::vector<NodeId> Tangent::along(Graph& graph, std::size_t direction, std::size_t unknowns,
                                    std::span<const NodeId> roots) const {
   return tangents(graph, roots, [&](Node leaf) {
-    if (is_symbol(leaf)) return graph.constant(slopes_[symbol_number(leaf)][direction]);
+    if (leaf.op == Op::slot) return slopes_[leaf.index][direction];
     if (leaf.index == 0 || leaf.index > unknowns) return graph.constant(0);
     return graph.input(leaf.index + (1 + direction) * variables_);
   });
 }
 
-NodeId Tangent::keep_symbolic(Graph& graph, const std::string& parameter, NodeId value) {
-  const NodeId folded = without_symbols(graph, value);
-  if (!graph.is_constant(folded)) return value;
-  const auto number = static_cast<double>(graph[folded].value);
-  std::vector<long double> slopes;
-  for (std::size_t j = 0; j < directions_.size(); ++j) {
-    const NodeId slope = without_symbols(graph, along(graph, j, 0, {&value, 1})[0]);
-    slopes.push_back(directions_[j].name == parameter ? relative_unit(number) : graph[slope].value);
-  }
-  if (std::ranges::count(slopes, 0) == std::ssize(slopes)) return folded;
-  slopes_.push_back(std::move(slopes));
-  return make_symbol(graph, number, slopes_.size() - 1);
+bool Tangent::is_by(const std::string& parameter) const {
+  const auto found = std::ranges::find(directions_, parameter, &Direction::name);
+  return found != directions_.end() && found->states.empty();
 }
 
-void Tangent::refuse_tabled(const Graph& graph, std::span<const NodeId> values) const {
-  for (const NodeId id : graph.reachable(values)) {
-    for (std::size_t j = 0; is_symbol(graph[id]) && j < directions_.size(); ++j) {
-      if (slopes_[symbol_number(graph[id])][j] == 0) continue;
-      bad_input(
-          "--gradient cannot follow '{0}' into the rows of a table of {1}; leave it out, or let it scale or "
-          "shift the table in the equations",
-          directions_[j].name, model_name_);
+void Tangent::find_slopes(Graph& graph, const Slots& slots) {
+  for (std::size_t k = 0; k < slots.size(); ++k) {
+    const Slots::Slot& slot = slots[k];
+    std::vector<NodeId> slopes(directions_.size(), graph.constant(0));
+    for (std::size_t j = 0; !slot.name.empty() && j < slopes.size(); ++j) {
+      if (!slot.is_state && directions_[j].name == slot.name) {
+        slopes[j] = slot.varies ? graph.select(slot.leaf, slot.leaf, graph.constant(1))
+                                : graph.constant(relative_unit(static_cast<double>(graph[slot.leaf].value)));
+      } else if (!slot.given) {
+        slopes[j] = along(graph, j, 0, {&slot.definition, 1})[0];
+      }
     }
+    slopes_.push_back(slots.fold(graph, slopes));
   }
 }
 
@@ -130,7 +126,6 @@ void Tangent::widen(Graph& graph, std::vector<NodeId>& rhs, std::vector<NodeId>&
     for (std::size_t i = 0; i < variables_; ++i)
       model.variables.push_back(fmt::format("d{}/d{}", model.variables[i], direction.name));
   }
-  initial = without_symbols(graph, initial);
   for (auto* rows : {&rhs, &initial}) rows->resize(model.variables.size(), graph.constant(0));
 }
 
@@ -153,7 +148,12 @@ void Tangent::refuse_hidden_breaks(const Graph& graph, std::span<const NodeId> r
 
 void Tangent::complete(Graph& graph, std::size_t unknowns, std::span<NodeId> rhs,
                        std::span<Partials> partials, Model& model) {
-  if (has_moving_jump(graph, model.formulas->rhs, unknowns, model.space.has_value())) {
+  const Slots& slots = model.formulas->slots;
+  find_slopes(graph, slots);
+  std::vector<bool> moved;
+  for (const std::vector<NodeId>& slopes : slopes_)
+    moved.push_back(std::ranges::any_of(slopes, [&](NodeId id) { return !graph.is(id, 0); }));
+  if (has_moving_jump(graph, model.formulas->rhs, unknowns, moved, model.space.has_value())) {
     bad_input(
         "--gradient cannot differentiate {}, as it has a jump that is not located: in atan2, or one that "
         "comes at another time in each cell; abs, min and max will do",
@@ -161,10 +161,10 @@ void Tangent::complete(Graph& graph, std::size_t unknowns, std::span<NodeId> rhs
   }
   std::vector<NodeId> arguments;
   for (const Switch& each : model.switches) arguments.push_back(each.argument);
-  const std::vector<Dependence> on = dependences(graph, arguments, unknowns);
+  const std::vector<Dependence> on = dependences(graph, arguments, unknowns, moved);
   moving_.resize(arguments.size());
   for (const std::size_t k : switches_in(graph, rhs))
-    moving_[k] = on[arguments[k]].unknown || on[arguments[k]].symbol;
+    moving_[k] = on[arguments[k]].unknown || on[arguments[k]].slot;
 
   for (Partials& row : partials) row.erase(row.upper_bound(unknowns), row.end());
   const std::vector<NodeId> own = flattened(rhs.first(variables_), partials);
@@ -182,7 +182,7 @@ void Tangent::complete(Graph& graph, std::size_t unknowns, std::span<NodeId> rhs
     }
   }
 
-  const std::vector<NodeId> folded = without_symbols(graph, flattened(rhs, partials));
+  const std::vector<NodeId> folded = slots.fold(graph, flattened(rhs, partials));
   auto next = folded.begin();
   for (std::size_t i = 0; i < rhs.size(); ++i) {
     rhs[i] = *next++;
@@ -192,8 +192,6 @@ void Tangent::complete(Graph& graph, std::size_t unknowns, std::span<NodeId> rhs
 
   // What was read off the zeros does not hold.
   std::erase_if(model.resting, [&](std::size_t i) { return !graph.is(rhs[i], 0); });
-  model.nonnegative.resize(variables_);
-  model.nonnegative.resize(rhs.size(), false);
 }
 
 }  // namespace stiffbench

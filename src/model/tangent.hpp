@@ -35,10 +35,8 @@ class Tangent {
 
   // While the model is loaded, in this order:
 
-  /// A parameter's or an initial value's node, as a symbol if it is a number that some direction changes.
-  NodeId keep_symbolic(Graph& graph, const std::string& parameter, NodeId value);
-  /// These symbols have gone into a table as plain numbers.
-  void refuse_tabled(const Graph& graph, std::span<const NodeId> values) const;
+  /// Whether a direction is by this parameter, which must then be a slot. One that events change is a state.
+  [[nodiscard]] bool is_by(const std::string& parameter) const;
   /// Gives the model the variables of all blocks, with zeros as their equations and initial values.
   void widen(Graph& graph, std::vector<NodeId>& rhs, std::vector<NodeId>& initial, Model& model) const;
   /// Puts the true equations, with their partial derivatives by input, in the place of those zeros.
@@ -51,14 +49,15 @@ class Tangent {
  private:
   std::vector<NodeId> along(Graph& graph, std::size_t direction, std::size_t unknowns,
                             std::span<const NodeId> roots) const;
+  void find_slopes(Graph& graph, const Slots& slots);
   void refuse_hidden_breaks(const Graph& graph, std::span<const NodeId> rhs) const;
 
   std::string model_name_;
   std::size_t variables_;
   std::vector<Direction> directions_;
   bool holds_l_;
-  std::vector<std::vector<long double>> slopes_;  // by symbol and direction
-  std::vector<bool> moving_;                      // by switch
+  std::vector<std::vector<NodeId>> slopes_;  // by slot and direction
+  std::vector<bool> moving_;                 // by switch
 };
 
 /// Null for an ordinary model.

@@ -11,15 +11,15 @@ class TapeRunner {
  public:
   TapeRunner(const Tape& tape, const Kernels& kernels) : tape_(tape), kernels_(kernels) {}
 
-  /// `branches` has `lanes` values for each switch, which repeat across the kernels' width.
-  void follow(In branches, std::size_t lanes) {
-    if (!tape_.held.empty()) branches_ = branches;
+  /// `held` has `lanes` values for each switch and slot. They repeat across the kernels' width.
+  void follow(In held, std::size_t lanes) {
+    if (!tape_.held.empty()) held_ = held;
     lanes_ = lanes;
   }
 
   void operator()(In t, In inputs, Out outputs) {
     if (registers_.hi.empty()) prepare(registers_.hi, &DoubleDouble::hi);
-    if (!branches_.empty()) load_branches();
+    if (!held_.empty()) load_held();
     if (!code_)
       code_ = tape_.machine_code[machine_code_slot(kernels_)].get([&] { return assemble(tape_, kernels_); });
     if (*code_) return (*code_)->run(kernels_, registers_.hi, t, inputs, outputs, scratch_);
@@ -29,15 +29,22 @@ class TapeRunner {
   void operator()(PreciseIn t, PreciseIn inputs, PreciseOut outputs) {
     if (registers_.hi.empty()) prepare(registers_.hi, &DoubleDouble::hi);
     if (registers_.lo.empty()) prepare(registers_.lo, &DoubleDouble::lo);
-    if (!branches_.empty()) load_branches();
+    if (!held_.empty()) load_held();
     kernels_.run_precise(tape_, registers_, t, inputs, outputs);
   }
 
  private:
-  void load_branches() {
+  void load_held() {
+    const std::size_t width = kernels_.width;
+    if (width == 1) {
+      for (const auto& [row, which] : tape_.held) registers_.hi[row] = held_[which];
+      return;
+    }
     for (const auto& [row, which] : tape_.held) {
-      for (std::size_t first = 0; first < kernels_.width; first += lanes_)
-        std::ranges::copy(block(branches_, which, lanes_), &registers_.hi[row * kernels_.width + first]);
+      const Out into = block(registers_.hi, row, width);
+      if (lanes_ == 1) std::ranges::fill(into, held_[which]);
+      for (std::size_t first = 0; lanes_ > 1 && first < width; first += lanes_)
+        std::ranges::copy(block(held_, which, lanes_), &into[first]);
     }
   }
 
@@ -53,7 +60,7 @@ class TapeRunner {
   PreciseArray registers_;
   std::optional<std::shared_ptr<const MachineCode>> code_;
   Array scratch_;
-  In branches_;
+  In held_;
   std::size_t lanes_ = 1;
 };
 

@@ -16,6 +16,12 @@ class WallSolver {
  public:
   WallSolver(const WallTapes& tapes, const Kernels& kernels);
 
+  /// As `TapeRunner::follow`.
+  void follow(In held, std::size_t lanes) {
+    start_tape_.follow(held, lanes);
+    step_tape_.follow(held, lanes);
+  }
+
   /// Fills in the roots, which are the last rows of a batch of cells' inputs. A root that is not found is
   /// NaN.
   void operator()(In t, Out inputs);

@@ -60,7 +60,7 @@ struct WallSystem {
   std::vector<Location> places;
 
   /// The trials after a Newton step. The matrix is I - dg/dw dx/2, which needs no pivoting.
-  [[nodiscard]] std::vector<NodeId> newton_step(Graph& g) const {
+  [[nodiscard]] std::vector<NodeId> newton_step(Graph& g, Slots& slots) const {
     const std::size_t n = trials.size();
     std::vector<std::map<std::size_t, NodeId>> rows(n);
     for (std::size_t i = 0; i < n; ++i) {
@@ -76,8 +76,14 @@ struct WallSystem {
     std::vector<NodeId> step = residuals;
     for (std::size_t k = 0; k < n; ++k) {
       const NodeId pivot = entry(k, k);
-      if (g.is_constant(pivot) && g[pivot].value <= 0)
+      if (g[pivot].invariant && g[pivot].value <= 0)
         bad_input(places[k], "this gradient grows with the field too fast for cells so wide; use more cells");
+      if (g[pivot].invariant) {
+        slots.require_above(
+            g, pivot, 0, places[k],
+            "this gradient grows with the field too fast for cells so wide: 1 - dx/2 times its "
+            "slope must be above 0");
+      }
       rows[k].erase(k);
       for (auto& [j, value] : rows[k]) value = g.divide(value, pivot);
       step[k] = g.divide(step[k], pivot);
@@ -96,7 +102,7 @@ struct WallSystem {
   /// By trial, the expression for it.
   std::unordered_map<NodeId, NodeId> solve(Stencil& stencil, std::size_t dimension, int side) const {
     Graph& g = stencil.graph();
-    const std::vector<NodeId> next = newton_step(g);
+    const std::vector<NodeId> next = newton_step(g, stencil.slots());
     std::unordered_map<NodeId, NodeId> start;
     if (linear_in_trials(stencil, residuals)) {
       for (const NodeId trial : trials) start[trial] = g.constant(0);

@@ -18,7 +18,11 @@ namespace {
 constexpr std::size_t longest_command = 65536;
 
 /// As JSON, with Python's spelling of what is not finite. Names need no escapes.
-std::string parameters_text(const Parameters& parameters) {
+std::string parameters_text(const Model& model) {
+  Parameters parameters = model.parameters;
+  for (const Settable& each : model.settable) {
+    if (each.is_state && each.overridden) parameters.emplace_back(each.name, each.value);
+  }
   std::string text;
   for (const auto& [name, value] : parameters) {
     const char* special = std::isnan(value) ? "NaN" : value > 0 ? "Infinity" : "-Infinity";
@@ -121,7 +125,7 @@ ResumableFile::Identity Header::identity(std::uint64_t inputs) const {
 Attributes describe_model(const Model& model) {
   Attributes attributes{{"model", model.name},
                         {"model_definition", model.definition},
-                        {"parameters", parameters_text(model.parameters)},
+                        {"parameters", parameters_text(model)},
                         {"span", std::vector<double>(model.span.begin(), model.span.end())}};
   if (const auto& space = model.space) {
     attributes["cells"] = std::vector<std::int64_t>(space->cells.begin(), space->cells.end());

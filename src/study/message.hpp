@@ -31,7 +31,7 @@ namespace stiffbench {
 
 MESSAGE_FIELDS(DoubleDouble, hi, lo)
 MESSAGE_FIELDS(Source, name, text, from_sbml, origins, files)
-MESSAGE_FIELDS(Overrides, parameters, span, cells, columns, span_optional)
+MESSAGE_FIELDS(Overrides, parameters, span, cells, columns, span_optional, free)
 MESSAGE_FIELDS(BackendOptions, kind, pseudo_inverse, krylov, krylov_tolerance, set, petsc_prefix, role)
 MESSAGE_FIELDS(AtolChoice, values, by_name)
 MESSAGE_FIELDS(Checkpoint, t, hi, lo, branches, kind, step)

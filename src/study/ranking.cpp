@@ -26,7 +26,7 @@ Strings shared_arguments(const Subject& subject, const Goal& goal) {
   };
   Strings assignments;
   for (const auto& [name, value] : settings.overrides.parameters) {
-    if (std::ranges::count(subject.model.parameters, name, &Parameters::value_type::first) > 0)
+    if (std::ranges::count(subject.model.settable, name, &Settable::name) > 0)
       assignments.push_back(fmt::format("{}={}", name, value));
   }
   add("--set", assignments);

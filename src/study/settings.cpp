@@ -202,7 +202,7 @@ const std::vector<Row>& option_table() {
        [](E e, Settings& s) { s.max_seconds = e.positive_number(); },
        [](S s, M) { return s.max_seconds ? Recorded(*s.max_seconds) : Recorded(); }},
       {stepping | for_check,
-       {"set", "NAME=VALUE", "Override a parameter; repeatable", Kind::repeatable},
+       {"set", "NAME=VALUE", "Set a parameter, or a state's initial value; repeatable", Kind::repeatable},
        apply_set,
        recorded_by_its_effect},
       {stepping | for_check,

@@ -118,6 +118,15 @@ def test_pairs_beyond_a_blow_up_have_no_reference(tmp_path):
         assert np.isinf(file["error"][:, 1:]).all()
 
 
+def test_an_initial_value_that_is_set_is_followed_and_recorded(tmp_path):
+    model = scalar_model(tmp_path / "m.toml", "-k*y", extra='[parameters]\nk = "2*y"')
+    for start in (3, 4):
+        run("run", "--model", model, "--schemes", "rk4", "--set", f"y={start}", "--out", start)
+        with h5py.File(only_file(str(start))) as file:
+            assert json.loads(file.attrs["parameters"]) == {"k": 2 * start, "y": start}
+            assert file["y0"][0, 0] == start
+
+
 def test_a_study_file_holds_options_and_flags_win(tmp_path):
     scalar_model(tmp_path / "my studies" / "my model.toml", "-λ*y", extra="[parameters]\nλ = 2")
     study = tmp_path / "my studies" / "study.toml"

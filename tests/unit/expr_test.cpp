@@ -138,7 +138,9 @@ TEST(Expression, BoundsHoldEveryValue) {
     const Point centre{uniform(random), uniform(random), uniform(random)};
     const double radius = trial % 3 == 0 ? 0.01 : 1;
     std::vector<Interval> bounds;
-    const auto box = [&](std::size_t i) { return Interval(centre[i] - radius, centre[i] + radius); };
+    const auto box = [&](const Node& input) {
+      return Interval(centre[input.index] - radius, centre[input.index] + radius);
+    };
     enclose(graph, graph.reachable({&root, 1}), box, bounds);
     for (int sample = 0; sample < 10; ++sample) {
       Point at = centre;

@@ -165,6 +165,16 @@ void expect_differences(const std::string& text, const Names& schemes, double h,
 
 const Names one_of_each_kind{"if-euler", "etd4rk", "exprb43", "rodas3", "rk4", "radau5", "kvaerno3"};
 
+TEST(Gradients, FollowAParameterIntoTheValuesOfATable) {
+  expect_differences(R"toml(
+span = [0, 1]
+equations = "y' = g(t) - y^2"
+parameters = { k = 1.5, top = "2*k" }
+tables.g = { t = [0, 0.5, 1], values = ["k", "top", 1] }
+initial.y = 1)toml",
+                     {"rodas3"}, 0.1, JacobianChoice::step, Kind::simd);
+}
+
 const char* const reactions = R"toml(
 span = [0, 1]
 equations = """
@@ -312,9 +322,9 @@ TEST(Gradients, RefuseWhatTheyCannotFollow) {
   EXPECT_THAT(refusal_of("-y", "", {"parameters"}), HasSubstr("has none"));
   EXPECT_THAT(
       refusal_of("g(t)",
-                 "parameters = { k = 1, top = \"2*k\" }\ntables.g = { t = [0, 1], values = [0, \"top\"] }",
+                 "parameters = { k = 1, top = \"2*k\" }\ntables.g = { t = [0, \"top\"], values = [0, 1] }",
                  {"k"}),
-      HasSubstr("'k' into the rows of a table"));
+      HasSubstr("'k' into the times of the table 'g'"));
   EXPECT_THAT(refusal_of("k*if(t > 0.5, 1, 0)", "parameters.k = 0", {"k"}), HasSubstr("a factor of 0 hides"));
   EXPECT_THAT(refusal_of("if(y > 2, k, 1)", space, {"k"}), HasSubstr("jump that is not located"));
   EXPECT_THAT(refusal_of("if(x1 > k*t, 2, 1)", space, {"k"}), HasSubstr("jump that is not located"));

@@ -1,4 +1,5 @@
 #include "helpers.hpp"
+#include "model/member.hpp"
 #include "model/sbml/import.hpp"
 #include "solve/integrator.hpp"
 
@@ -51,6 +52,26 @@ TEST_F(Sbml, IsSolvedToItsClosedForm) {
   Integrator integrator(*backend, adaptive_method(built_in_scheme("radau5")), tolerances, {});
   ASSERT_EQ(integrator.advance(2), Outcome::reached);
   EXPECT_LE(distance(integrator.state(), Vector{6 * std::exp(-0.5), -24 * std::expm1(-0.5)}), 1e-8);
+}
+
+TEST_F(Sbml, InitialAssignmentsFollowASpeciesThatIsGiven) {
+  // [B] starts as 5 [A]. The parameter B_start is the model's own, and follows nothing.
+  std::string text(composed_decay);
+  text.insert(text.find("<listOfReactions>"), R"(
+<listOfParameters><parameter id="B_start" value="7" constant="true"/></listOfParameters>
+<listOfInitialAssignments><initialAssignment symbol="B"><math xmlns="http://www.w3.org/1998/Math/MathML">
+<apply><times/><cn>5</cn><ci>A</ci></apply></math></initialAssignment></listOfInitialAssignments>)");
+  const auto load = [&](Overrides overrides) {
+    overrides.span = {{0, 2}};
+    return load_model(import_sbml({"m.xml", text}), overrides);
+  };
+  using testing::ElementsAre;
+  EXPECT_THAT(load({}).initial, ElementsAre(6, 30));
+  EXPECT_THAT(load({.parameters = {{"s__A", 1}}}).initial, ElementsAre(1, 5));
+  EXPECT_THAT(load({.parameters = {{"s__B", 1}}}).parameters,
+              testing::Contains(testing::Pair("s__B_start", 7)));
+  EXPECT_THAT(make_member(load({.free = {"s__A", "s__cell"}}), Vector{8, 4}).initial, ElementsAre(8, 40));
+  EXPECT_THAT(make_member(load({.free = {"s__cell", "s__r_k"}}), Vector{4, 1}).initial, ElementsAre(12, 60));
 }
 
 TEST_F(Sbml, IsRefusedWhereverItIsCut) {

@@ -58,14 +58,14 @@ JudgedRun judge_run(Backend& backend, const Scheme& scheme, const SpanSetting& s
   return result;
 }
 
-AtolChoice atol_at(const Model& model, const Goal& goal, const Rung& rung) {
-  const AtolRule rule = atol_rules.at(rung.atol_rule);
+AtolChoice atol_at(const Model& model, const Goal& goal, const Trial& trial) {
+  const AtolRule rule = atol_rules.at(trial.atol_rule);
   const std::vector<double> scales = largest_by_variable(model, goal.reference.scales.value);
   double largest = 0;
   for (const double scale : scales) largest = scale < infinity ? std::max(largest, scale) : largest;
   if (largest == 0) largest = 1;
   const auto atol = [&](double scale) {
-    return two_digits(std::max(rung.value * rule.factor * scale, 1e-300));
+    return two_digits(std::max(trial.value * rule.factor * scale, 1e-300));
   };
   if (!rule.by_state || scales.size() == 1) return {{atol(largest)}};
   AtolChoice choice;
@@ -75,9 +75,9 @@ AtolChoice atol_at(const Model& model, const Goal& goal, const Rung& rung) {
 }
 
 /// The settings under one rule for atol, from loose to tight, with the runs that were made on them.
-class Search::Ladder {
+class Search::Scan {
  public:
-  Ladder(Search& search, std::uint64_t atol_rule, const Limits& limits)
+  Scan(Search& search, std::uint64_t atol_rule, const Limits& limits)
       : search_(search),
         atol_rule_(atol_rule),
         limits_(limits),
@@ -114,8 +114,8 @@ class Search::Ladder {
   }
 
   /// The error does not fall steadily, so settings a little looser than one that fails may pass again.
-  void try_looser(const Rung& rung) {
-    const std::size_t found = at_least(adaptive_ ? 1 / rung.value : rung.value);
+  void try_looser(const Trial& trial) {
+    const std::size_t found = at_least(adaptive_ ? 1 / trial.value : trial.value);
     for (std::size_t i = moved(found, 1 / spacing_.lucky); i < found; ++i) (void)passes(i);
   }
 
@@ -132,7 +132,7 @@ class Search::Ladder {
       found.verdict = Finding::Verdict::reached;
     } else {
       chosen = std::ranges::min_element(finished, {}, [&](std::size_t i) { return runs_[i].scaled.value; });
-      // The ladder of fixed steps ends where the budget does.
+      // The scan of fixed steps ends where the budget does.
       const std::size_t tightest = runs_.rbegin()->first;
       found.verdict = over_budget(tightest) || (!adaptive_ && tightest == last() && !finished.empty())
                           ? Finding::Verdict::too_costly
@@ -140,7 +140,7 @@ class Search::Ladder {
                                          : Finding::Verdict::inaccurate;
     }
     const std::size_t i = chosen != finished.end() ? *chosen : runs_.rbegin()->first;
-    found.rung = {values_[i], atol_rule_};
+    found.trial = {values_[i], atol_rule_};
     found.result = runs_[i];
     return found;
   }
@@ -214,26 +214,27 @@ Search::Search(Backend& backend, const Scheme& scheme, Stepping stepping, Jacobi
                const Goal& goal)
     : backend_(backend), scheme_(scheme), stepping_(stepping), jacobian_(jacobian), goal_(goal) {}
 
-SpanSetting Search::setting_at(const Rung& rung) const {
+SpanSetting Search::setting_at(const Trial& trial) const {
   SpanSetting setting{.jacobian = jacobian_};
   if (stepping_ == Stepping::fixed) {
-    setting.fixed_steps = static_cast<std::uint64_t>(rung.value);
+    setting.fixed_steps = static_cast<std::uint64_t>(trial.value);
   } else {
-    setting.tolerances = tolerances_for(backend_.model(), rung.value, atol_at(backend_.model(), goal_, rung));
+    setting.tolerances =
+        tolerances_for(backend_.model(), trial.value, atol_at(backend_.model(), goal_, trial));
   }
   return setting;
 }
 
-JudgedRun Search::run(const Rung& rung, const Limits& limits) {
-  return judge_run(backend_, scheme_, setting_at(rung), goal_.reference, goal_.reference.times.size(),
+JudgedRun Search::run(const Trial& trial, const Limits& limits) {
+  return judge_run(backend_, scheme_, setting_at(trial), goal_.reference, goal_.reference.times.size(),
                    limits);
 }
 
-double Search::error_without_stops(const Rung& rung) const {
+double Search::error_without_stops(const Trial& trial) const {
   const SpanReference& all = goal_.reference;
   const In end = all.state(all.times.size() - 1);
   const SpanReference last{.times = {all.times.back()}, .y = {end.begin(), end.end()}, .scales = all.scales};
-  return judge_run(backend_, scheme_, setting_at(rung), last, 1, {.steps = goal_.most_steps}).scaled.value;
+  return judge_run(backend_, scheme_, setting_at(trial), last, 1, {.steps = goal_.most_steps}).scaled.value;
 }
 
 /// A short run's first time is mostly that of filling the caches.
@@ -241,7 +242,7 @@ void Search::improve_time(Finding& finding) {
   double& seconds = finding.result.run.seconds;
   for (int i = 0; i < 2 && finding.verdict == Finding::Verdict::reached && seconds < seconds_worth_repeating;
        ++i)
-    seconds = std::min(seconds, repeat(finding.rung).run.seconds);
+    seconds = std::min(seconds, repeat(finding.trial).run.seconds);
 }
 
 Finding Search::scout(double seconds) {
@@ -250,9 +251,9 @@ Finding Search::scout(double seconds) {
   Limits limits{.steps = goal_.most_steps, .seconds = seconds};
   Finding best;
   for (std::size_t rule = 0; rule < rules; ++rule) {
-    Ladder ladder(*this, rule, limits);
-    ladder.bracket(adaptive ? 100 * goal_.accuracy : 1, true);
-    const Finding found = ladder.finding();
+    Scan scan(*this, rule, limits);
+    scan.bracket(adaptive ? 100 * goal_.accuracy : 1, true);
+    const Finding found = scan.finding();
     const bool reached = found.verdict == Finding::Verdict::reached;
     if (rule == 0 ||
         (reached && (best.verdict != found.verdict || work_of(found.result) < work_of(best.result))))
@@ -269,16 +270,16 @@ Finding Search::refine(const Finding& rough) {
   for (std::size_t rule = 0; rule < (stepping_ == Stepping::adaptive ? atol_rules.size() : 1); ++rule) {
     if (one_scale && !atol_rules[rule].by_state) continue;
     const SpanRun& so_far = best.result.run;
-    Ladder ladder(*this, rule,
-                  {.steps = std::min(goal_.most_steps, 2 * (so_far.accepted + so_far.rejected) + 20)});
-    ladder.bracket(best.rung.value, false);
-    Finding found = ladder.finding();
+    Scan scan(*this, rule,
+              {.steps = std::min(goal_.most_steps, 2 * (so_far.accepted + so_far.rejected) + 20)});
+    scan.bracket(best.trial.value, false);
+    Finding found = scan.finding();
     if (found.verdict != Finding::Verdict::reached || 2 * work_of(found.result) > 3 * work_of(best.result))
       continue;
-    ladder.try_looser(found.rung);
-    found = ladder.finding();
+    scan.try_looser(found.trial);
+    found = scan.finding();
     if (work_of(found.result) >= work_of(best.result)) continue;
-    best.rung = found.rung;
+    best.trial = found.trial;
     best.result = found.result;
   }
   improve_time(best);

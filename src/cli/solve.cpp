@@ -9,7 +9,8 @@
 #include "model/tape_runner.hpp"
 #include "mpi/group_ranks.hpp"
 #include "petsc/library.hpp"
-#include "solve/doubts.hpp"
+#include "solve/result_check.hpp"
+#include "solve/span_run.hpp"
 #include "study/groups.hpp"
 #include "study/inputs.hpp"
 #include "study/option_check.hpp"
@@ -67,14 +68,16 @@ class CsvWriter {
   std::vector<double> values_;       // empty if they are all the states
 };
 
-SpanSetting read_setting(const Entry& options, const Settings& settings, const Model& model) {
+SpanSetting read_setting(const Entry& options, const Settings& settings, const Model& model,
+                         const Sizes* sizes) {
   const Entry* rtol = options.find("rtol");
   if (settings.steps.size() > 1) bad_input("solve takes one number of --steps; sweep takes several");
   if (!settings.steps.empty() && (rtol != nullptr || options.find("atol") != nullptr))
     bad_input("--steps takes fixed steps, which have no tolerance; leave out --rtol and --atol");
   const bool interpolate = options.find("interpolate") != nullptr;
   if (!settings.steps.empty()) return {settings.steps[0], {}, settings.jacobian(), interpolate};
-  return {0, tolerances_for(model, rtol != nullptr ? read_rtol(*rtol) : Tolerances().rtol, settings.atol),
+  return {0,
+          tolerances_for(model, rtol != nullptr ? read_rtol(*rtol) : Tolerances().rtol, settings.atol, sizes),
           settings.jacobian(), interpolate};
 }
 
@@ -122,10 +125,10 @@ Setup share_inputs(const Entry& options, const Settings& settings, const Group& 
   return setup;
 }
 
-void vouch(const Model& model, const SpanSetting& setting, double t, In y) {
-  const Doubt doubt = find_doubt(model, setting.tolerances, t, y);
-  if (doubt.hopeless) fail("cannot vouch for this result: {}", doubt.text);
-  if (!doubt.text.empty()) fmt::print(stderr, "stiffbench: cannot vouch for this result: {}\n", doubt.text);
+void vouch(const Model& model, const Pilot& pilot, const SpanSetting& setting, double t, In y) {
+  const Objection found = check_result(model, pilot, setting.tolerances, t, y);
+  if (found.fatal) fail("cannot vouch for this result: {}", found.text);
+  if (!found.text.empty()) fmt::print(stderr, "stiffbench: cannot vouch for this result: {}\n", found.text);
 }
 
 void solve(const Entry& options, const Settings& settings, const Group& group) {
@@ -134,9 +137,14 @@ void solve(const Entry& options, const Settings& settings, const Group& group) {
   const Scheme scheme = load_scheme(setup.schemes[0]);
   const Model model = load_with_petsc(setup.models[0], settings.overrides, group);
   check_overrides_used(settings.overrides, {&model});
-  const SpanSetting setting = read_setting(options, settings, model);
-
   const std::vector<double> times = checked_times(model, settings.times);
+  // Times that are interpolated must not change the steps, and so not the tolerances.
+  const double pilot_end =
+      times.empty() || options.find("interpolate") != nullptr ? model.span[1] : times.back();
+  std::optional<Pilot> pilot;
+  if (settings.steps.empty() && has_pilot_runs(model)) pilot = run_pilot(model, pilot_end);
+  const SpanSetting setting = read_setting(options, settings, model, pilot ? &*pilot : nullptr);
+
   const Entry* samples = options.find("samples");
   if (samples != nullptr && !times.empty()) bad_input("--samples and --times both choose the rows; keep one");
   const auto count = samples != nullptr ? static_cast<std::uint64_t>(samples->integer(1, most_steps_allowed))
@@ -179,11 +187,15 @@ void solve(const Entry& options, const Settings& settings, const Group& group) {
   if (!settings.quiet && group.leads()) print_counts(scheme, setting, run);
   if (run.outcome != Outcome::reached)
     fail("{} {}{}", scheme.name, trouble, run.outcome == Outcome::step_limit ? " (see --max-steps)" : "");
-  if (setting.fixed_steps > 0) return;
-  if (group.alone()) return vouch(model, setting, run.reached, last);
-  if (!has_pilot_runs(model)) return;  // there is no check on a larger one
+  if (!pilot) return;
+  const double end = time(count - 1);
+  if (group.alone())
+    return vouch(model, end == pilot_end ? *pilot : run_pilot(model, end), setting, end, last);
   last = model.part().join(std::move(last));
-  on_leader([&] { vouch(model.whole(), read_setting(options, settings, model.whole()), run.reached, last); });
+  on_leader([&] {
+    const Pilot whole = run_pilot(model.whole(), end);
+    vouch(model.whole(), whole, read_setting(options, settings, model.whole(), &whole), end, last);
+  });
 }
 
 /// The first group does the work, and any other ranks wait.

@@ -126,7 +126,6 @@ struct Formulas {
 };
 
 class BackendLibrary;
-struct Pilot;
 
 /// All that the values of a model's parameters decide. Each lane can follow another member.
 struct Member {
@@ -192,8 +191,6 @@ struct Model : Member {
   Formula denominators;
   /// Null for a model given as functions.
   std::shared_ptr<Formulas> formulas;
-  /// Made by `pilot_of` when it is first needed.
-  mutable std::shared_ptr<const Pilot> pilot;
   /// What is worked out from the model when it is first needed, such as the order of its pivots.
   OncePerType derived;
   /// The back ends that the program adds to the core's own, or null.

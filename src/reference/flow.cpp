@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "reference/precise_method.hpp"
-#include "solve/pilot.hpp"
+#include "solve/default_tolerances.hpp"
 
 namespace stiffbench {
 namespace {
@@ -20,19 +20,6 @@ constexpr double check_looseness = 100;
 constexpr double loose_stride = 2.15;
 /// The tight run's steps are at least this much shorter, or both runs could make the same error.
 constexpr double least_refinement = 1.5;
-
-bool is_tiny(const Model& model) {
-  return model.group().alone() && model.size() <= largest_precise_model;
-}
-
-Tolerances reference_tolerances(const Model& model, double rtol) {
-  const double size =
-      negligible_size(model) + (rtol < 1e-13 ? 1e-6 : 1e-2) * largest_moving(model, model.initial);
-  Tolerances tolerances{rtol, rtol * size};
-  for (const double own : delicate_sizes(model))
-    tolerances.atol_by_state.push_back(rtol * std::min(own, size));
-  return tolerances;
-}
 
 }  // namespace
 
@@ -119,37 +106,12 @@ Integrator Flow::integrator_in_doubles(double looseness, const FlowState& state,
 }
 
 bool has_precise_flow(const Model& model) {
-  return model.precise && is_tiny(model);
-}
-
-std::unique_ptr<Backend> make_reference_backend(const Model& model, bool batched) {
-  if (is_tiny(model)) return make_backend(model, {.kind = BackendOptions::Kind::simd}, batched);
-  // Iterative solves tell the sizes of fields apart, but not those of single states.
-  const bool delicate = !model.space && (has_pilot_runs(model) || !delicate_sizes(model).empty());
-  return make_backend(model,
-                      {.kind = BackendOptions::Kind::krylov,
-                       .petsc_prefix = reference_prefix,
-                       .role = delicate ? SolverRole::direct_reference : SolverRole::reference},
-                      batched);
+  return model.precise && model.group().alone() && model.size() <= largest_precise_model;
 }
 
 std::unique_ptr<Flow> make_flow(const Model& model, bool batched) {
   const bool precise = has_precise_flow(model);
   return std::make_unique<Flow>(make_reference_backend(model, batched && precise), precise);
-}
-
-double largest_moving(const Model& model, In y, std::size_t stride) {
-  double largest = 0;
-  for (std::size_t i = 0; i < model.size(); ++i) {
-    if (model.events.empty() || !std::ranges::binary_search(model.resting, i % model.variables.size()))
-      largest = std::max(largest, std::abs(y[i * stride]));
-  }
-  return model.group().max(largest);
-}
-
-double negligible_size(const Model& model) {
-  const double largest = largest_moving(model, model.initial);
-  return std::min(100 * model.grid.atol, largest > 0 ? 1e-6 * largest : infinity);
 }
 
 }  // namespace stiffbench

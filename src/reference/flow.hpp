@@ -2,6 +2,7 @@
 #pragma once
 
 #include "solve/integrator.hpp"
+#include "solve/reference_backend.hpp"
 
 namespace stiffbench {
 
@@ -47,21 +48,9 @@ class Flow {
 /// steps. `looseness` multiplies the tolerance. The distance from a looser run estimates the global error.
 Integrator make_reference_integrator(Backend& backend, Out errors, double looseness, OnBreaks on_breaks);
 
-inline constexpr std::size_t largest_precise_model = 100;
-/// Only PETSc options that start with this reach the solvers of the reference and of the base grid.
-inline constexpr const char* reference_prefix = "ref_";
-
 /// Whether the model's flow is computed in double-doubles, a batch of lanes at a time.
 bool has_precise_flow(const Model& model);
 
-std::unique_ptr<Backend> make_reference_backend(const Model& model, bool batched);
 std::unique_ptr<Flow> make_flow(const Model& model, bool batched);
-
-/// The size below which a state's error need not be small against that state.
-double negligible_size(const Model& model);
-
-/// The largest size among the states, where state i is y[i * stride]. Those that only events change are left
-/// out, since a rate constant says nothing of the size of an amount.
-double largest_moving(const Model& model, In y, std::size_t stride = 1);
 
 }  // namespace stiffbench

@@ -9,25 +9,21 @@
 namespace stiffbench {
 namespace {
 
-/// A jump of f counts as a kink if over the pair it would move no state by more than this share.
+/// A jump of f counts as a kink if over the pair it would move no state by more than this fraction.
 constexpr double largest_kink = 1e-11;
 
 /// A derivative by a parameter's logarithm has the units of its state, and so takes over that state's sizes.
-Pilot tangent_pilot(const Model& model, const Tangent& tangent) {
-  Pilot pilot = pilot_of(model);
-  const auto widen = [&](auto& by_state) {
-    const auto own = by_state;
-    by_state.resize(own.size() * tangent.blocks());
-    for (std::size_t at = 0; at < by_state.size(); ++at) by_state[at] = own[tangent.unknown_at(at)];
-  };
-  for (auto* sizes : {&pilot.size, &pilot.noise, &pilot.usual, &pilot.peak}) widen(*sizes);
-  widen(pilot.delicate);
-  for (std::size_t at = 0; at < pilot.delicate.size(); ++at) {
+/// One by a state starts as 1 in that state, and is measured against that.
+Sizes tangent_sizes(const Model& model, const Tangent& tangent) {
+  const Sizes& own = pilot_of(model);
+  Sizes sizes{.guessed = own.guessed};
+  for (std::size_t at = 0; at < model.size() * tangent.blocks(); ++at) {
     const std::size_t b = tangent.block_at(at);
-    if (b > 0 && !tangent.directions()[b - 1].is_parameter) pilot.delicate[at] = false;
+    const bool by_state = b > 0 && !tangent.directions()[b - 1].is_parameter;
+    sizes.floor.push_back(by_state ? floor_fraction : own.floor[tangent.unknown_at(at)]);
+    sizes.noise.push_back(by_state ? 0 : own.noise[tangent.unknown_at(at)]);
   }
-  pilot.samples.clear();
-  return pilot;
+  return sizes;
 }
 
 /// The model's own `n` states, out of the system's.
@@ -39,7 +35,7 @@ Array first_block(const Tangent& tangent, std::size_t n, In lanes, std::size_t w
 }
 
 std::unique_ptr<Flow> make_tangent_flow(const Model& model, const Model& system) {
-  system.pilot = std::make_shared<const Pilot>(tangent_pilot(model, *tangent_of(system)));
+  adopt_sizes(system, tangent_sizes(model, *tangent_of(system)));
   if (!has_precise_flow(model)) return make_flow(system, true);
   return std::make_unique<Flow>(make_backend(system, {.kind = BackendOptions::Kind::simd}, true), true);
 }
@@ -48,8 +44,14 @@ std::unique_ptr<Flow> make_tangent_flow(const Model& model, const Model& system)
 
 TangentPair::TangentPair(const Model& model, const Tangent& tangent, const Reference& ends, std::size_t pair)
     : tangent_(tangent), y0_(block(ends.y0, pair, model.size())) {
-  const double size =
-      std::max(largest_moving(model, y0_), largest_moving(model, block(ends.y_ref, pair, model.size())));
+  // Those that only events change are left out, since a rate constant says nothing of the size of an amount.
+  const In y1 = block(ends.y_ref, pair, model.size());
+  double size = 0;
+  for (std::size_t i = 0; i < model.size(); ++i) {
+    if (!std::ranges::binary_search(model.resting, i % model.variables.size()))
+      size = std::max({size, std::abs(y0_[i]), std::abs(y1[i])});
+  }
+  size = model.group().max(size);
   unit_ = size > 0 ? std::ldexp(1.0, std::clamp(std::ilogb(size), -200, 200)) : 1;
 }
 
@@ -163,7 +165,8 @@ void GradientFlow::find_batch(const PairRange& range, std::size_t first, Gradien
     state.t.set(lane, live ? range.times[first + lane] : model_.span[0]);
     for (std::size_t i = 0; i < system_.size(); ++i) state.y.hi[i * width + lane] = system_.initial[i];
     if (!live) continue;
-    TangentPair(model_, tangent_, result.ends, first + lane).start(Out(state.y.hi).subspan(lane), width);
+    TangentPair(tangent_, block(result.ends.y0, first + lane, model_.size()))
+        .start(Out(state.y.hi).subspan(lane), width);
     pieces[lane] = pieces_of(range, result.ends, first + lane);
     most_pieces = std::max(most_pieces, pieces[lane].size());
   }
@@ -207,7 +210,7 @@ void GradientFlow::find_batch(const PairRange& range, std::size_t first, Gradien
     if (status[lane] != Status::ok || result.ends.inside[pair] >= Break::branch)
       std::ranges::fill(block(result.branches, pair, switches), not_a_number);
     if (status[lane] != Status::ok) continue;
-    TangentPair(model_, tangent_, result.ends, pair)
+    TangentPair(tangent_, block(result.ends.y0, pair, model_.size()))
         .read(In(state.y.hi).subspan(lane), width,
               block(result.derivative, pair, tangent_.directions().size() * model_.size()));
   }

@@ -24,6 +24,8 @@ class TangentPair {
  public:
   /// The pair must have a reference.
   TangentPair(const Model& model, const Tangent& tangent, const Reference& ends, std::size_t pair);
+  /// For the reference, which has a tolerance for each element and so needs no unit.
+  TangentPair(const Tangent& tangent, In y0) : tangent_(tangent), y0_(y0) {}
 
   /// Sets the state at the pair's start.
   void start(Out lane, std::size_t width) const;
@@ -35,7 +37,7 @@ class TangentPair {
   In y0_;
   /// A power of two near the largest state, by which a state's direction is multiplied. Tolerances that go by
   /// the largest element then suit all blocks, whatever the model's units.
-  double unit_;
+  double unit_ = 1;
 };
 
 /// The flow of a tangent system, to the standard of the model's own.

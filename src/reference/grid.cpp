@@ -6,8 +6,9 @@
 
 #include "reference/flow.hpp"
 #include "reference/reference.hpp"
+#include "solve/default_tolerances.hpp"
 #include "solve/integrator.hpp"
-#include "solve/pilot.hpp"
+#include "solve/reference_backend.hpp"
 #include "support/error.hpp"
 
 namespace stiffbench {
@@ -17,7 +18,7 @@ namespace {
 /// Radau5 again, but to the breaks where the reference has them, so that none falls inside a pair.
 std::optional<std::vector<double>> steps_between_breaks(const Model& model, const Trajectory& trajectory) {
   const auto backend = make_reference_backend(model, false);
-  const Tolerances tolerances = study_tolerances(model, model.grid.rtol);
+  const Tolerances tolerances = default_tolerances(model, model.grid.rtol);
   Integrator integrator = make_radau5_integrator(*backend, tolerances, {}, OnBreaks::ignore);
   std::vector<double> times{model.span[0]};
   const std::vector<Checkpoint>& all = trajectory.checkpoints;
@@ -41,7 +42,7 @@ std::optional<std::vector<double>> steps_between_breaks(const Model& model, cons
 
 std::vector<double> radau_steps(const Model& model) {
   std::vector<double> times{model.span[0]};
-  const Tolerances tolerances = study_tolerances(model, model.grid.rtol);
+  const Tolerances tolerances = default_tolerances(model, model.grid.rtol);
   const auto backend = make_reference_backend(model, false);
   Integrator integrator = make_radau5_integrator(*backend, tolerances);
   const Outcome outcome = integrator.advance(model.span[1], [&] {

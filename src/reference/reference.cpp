@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "solve/sizes.hpp"
 #include "support/error.hpp"
 
 namespace stiffbench {
@@ -150,11 +151,6 @@ const Checkpoint& Trajectory::before(const Model& model, double t) const {
   return *(std::partition_point(checkpoints.begin() + 1, checkpoints.end(),
                                 [&](const Checkpoint& c) { return model.ahead(c.t, t) >= 0; }) -
            1);
-}
-
-void raise_peaks(In y, std::vector<double>& peak) {
-  peak.resize(y.size());
-  for (std::size_t i = 0; i < y.size(); ++i) peak[i] = std::max(peak[i], std::abs(y[i]));
 }
 
 Trajectory trace_solution(const Model& model) {

@@ -33,9 +33,6 @@ struct Trajectory {
 
 Trajectory trace_solution(const Model& model);
 
-/// Raises each peak to the size of its state in `y`.
-void raise_peaks(In y, std::vector<double>& peak);
-
 /// Consecutive pairs whose y0 and y_ref are to be found. They are cut into runs, each of which starts from a
 /// checkpoint and goes on from one pair's y_ref to the next, in a lane of its own.
 struct PairRange {

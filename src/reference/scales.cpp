@@ -5,13 +5,15 @@
 #include <algorithm>
 #include <cmath>
 
+#include "solve/pilot.hpp"
 #include "support/text.hpp"
 
 namespace stiffbench {
 namespace {
 
+/// Where the sizes are guessed, a state this far below the largest may be nothing but the reference's error.
 constexpr double suspiciously_small = 1e-9;
-/// A state whose median size is below this share of its peak is judged loosely for most of the span.
+/// A state whose median size is below this fraction of its peak is judged loosely for most of the span.
 constexpr double far_below_peak = 1e-3;
 constexpr std::size_t most_scale_lines = 8;
 
@@ -28,6 +30,16 @@ std::vector<double> median_sizes(const Model& model, In samples) {
     medians.push_back(series.empty() ? 0 : series[series.size() / 2]);
   }
   return medians;
+}
+
+/// By variable: up to which peak it counts as zero throughout.
+std::vector<double> zero_bounds(const Model& model, const StateSizes& sizes) {
+  if (has_pilot_runs(model)) return largest_by_variable(model, pilot_of(model).zero_below);
+  // Chaos can make the reference's error as large as any state, so only small states can count as zero by it.
+  const double small = suspiciously_small * std::ranges::max(largest_by_variable(model, sizes.peak));
+  std::vector<double> bounds = largest_by_variable(model, sizes.error);
+  for (double& bound : bounds) bound = std::min(bound, small);
+  return bounds;
 }
 
 std::string notes_on(const std::vector<std::string>& zero, std::vector<std::string> lines) {
@@ -66,15 +78,8 @@ ScaledError largest_in_group(const Model& model, ScaledError own) {
   return {largest, static_cast<std::size_t>(model.group().min(state))};
 }
 
-std::vector<double> largest_by_variable(const Model& model, In by_state) {
-  std::vector<double> largest(model.variables.size());
-  for (std::size_t i = 0; i < by_state.size(); ++i)
-    largest[i % largest.size()] = std::max(largest[i % largest.size()], std::abs(by_state[i]));
-  model.group().max_each(largest);
-  return largest;
-}
-
 bool may_hold_noise(const Model& model, In peak) {
+  if (has_pilot_runs(model)) return false;
   const std::vector<double> peaks = largest_by_variable(model, peak);
   const double bound = suspiciously_small * std::ranges::max(peaks);
   return std::ranges::any_of(peaks, [&](double size) { return size > 0 && size < bound; });
@@ -82,16 +87,14 @@ bool may_hold_noise(const Model& model, In peak) {
 
 Scales find_scales(const Model& model, const StateSizes& sizes) {
   std::vector<double> scale = largest_by_variable(model, sizes.peak);
-  const std::vector<double> error = largest_by_variable(model, sizes.error);
   const std::vector<double> usual = median_sizes(model, sizes.samples);
-  // Chaos can make the error as large as any state, so only small states can count as zero.
-  const double small = suspiciously_small * std::ranges::max(scale);
+  const std::vector<double> zero_below = zero_bounds(model, sizes);
   std::vector<std::string> zero;
   std::vector<std::string> lines;
   for (std::size_t v = 0; v < scale.size(); ++v) {
     if (const auto given = model.scales.find(v); given != model.scales.end()) {
       scale[v] = given->second;
-    } else if (scale[v] <= std::min(error[v], small)) {
+    } else if (scale[v] <= zero_below[v]) {
       scale[v] = infinity;
       zero.push_back(model.variables[v]);
     } else if (usual[v] > 0 && usual[v] < far_below_peak * scale[v]) {

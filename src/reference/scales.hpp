@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "model/model.hpp"
+#include "solve/sizes.hpp"
 
 namespace stiffbench {
 
@@ -36,13 +36,10 @@ struct StateSizes {
   std::vector<double> samples;
 };
 
-/// Whether some state is so far below the others that it may be nothing but the reference's error.
+/// Whether it takes the reference's error to tell if some state is zero, as no pilot has measured the noise.
 bool may_hold_noise(const Model& model, In peak);
 
 Scales find_scales(const Model& model, const StateSizes& sizes);
-
-/// The largest value over the cells of each field; without [space], the values themselves.
-std::vector<double> largest_by_variable(const Model& model, In by_state);
 
 /// Names the states that are far below their peak in every one of the samples; empty if there is none.
 std::string note_on_missed_peaks(const Model& model, const Scales& scales, In samples);

@@ -5,7 +5,7 @@
 
 #include "reference/grid.hpp"
 #include "solve/integrator.hpp"
-#include "solve/pilot.hpp"
+#include "solve/reference_backend.hpp"
 #include "solve/span_run.hpp"
 #include "support/error.hpp"
 
@@ -95,7 +95,7 @@ Scales scales_along(const Model& model, const Trajectory& trajectory) {
 std::string explain_lost_reference(const Model& model, double t) {
   std::string text = fmt::format("{} has no reference solution beyond t = {}", model.name, t);
   const auto backend = make_reference_backend(model, false);
-  const Tolerances tolerances = study_tolerances(model, model.grid.rtol);
+  const Tolerances tolerances = default_tolerances(model, model.grid.rtol);
   Integrator radau = make_radau5_integrator(*backend, tolerances, {.steps = 100'000});
   const Outcome outcome = radau.advance(model.span[1]);
   return outcome == Outcome::reached ? text : text + "; Radau5 " + radau.explain(outcome);

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "solve/pilot.hpp"
-
 namespace stiffbench {
 
 TrackingFlow::TrackingFlow(const Model& model, double looseness)

@@ -1,49 +1,72 @@
-// From the sizes that the pilot runs found to an atol for each state.
-#include <algorithm>
+#include "solve/default_tolerances.hpp"
 
-#include "solve/pilot.hpp"
+#include <algorithm>
+#include <cmath>
 
 namespace stiffbench {
+namespace {
 
-Tolerances pilot_tolerances(const Pilot& pilot, double rtol) {
-  // A state that was never seen to leave 0 may yet do so.
-  double unseen = infinity;
-  for (const double size : pilot.size) unseen = size > 0 ? std::min(unseen, size) : unseen;
-  unseen = unseen < infinity ? std::max(unseen, 1e-12 * std::ranges::max(pilot.size)) : share_of_usual;
-  Tolerances tolerances{.rtol = rtol, .guessed = pilot.usual.empty()};
-  for (std::size_t i = 0; i < pilot.size.size(); ++i) {
-    const double size = pilot.size[i] > 0 ? pilot.size[i] : unseen;
-    tolerances.atol_by_state.push_back(std::max({rtol * size, pilot.noise[i], 1e-300}));
-  }
-  tolerances.atol = std::ranges::min(tolerances.atol_by_state);
-  return tolerances;
+/// The reference's floor is this multiple of the noise at least. At 1e-16 that leaves room for the rounding
+/// of elementary functions in long double, and at 1e-10 for that of doubles.
+constexpr double reference_floor_per_noise = 1e12;
+/// A floor lies well below its state, so one that is too high by less than this is not worth another run.
+constexpr double member_slack = 10;
+
+}  // namespace
+
+Tolerances default_tolerances(const Model& model, double rtol, const Sizes* sizes) {
+  if (model.grid.atol_given) return {rtol, model.grid.atol * (rtol / model.grid.rtol)};
+  return (sizes != nullptr ? *sizes : pilot_of(model)).tolerances(rtol);
 }
 
-Tolerances default_tolerances(const Model& model, double rtol) {
-  return model.grid.atol_given ? study_tolerances(model, rtol) : pilot_tolerances(pilot_of(model), rtol);
-}
-
-std::vector<double> delicate_sizes(const Model& model) {
-  if (model.grid.atol_given) return {};
-  const Pilot& pilot = pilot_of(model);
-  if (model.group().all(std::ranges::count(pilot.delicate, true) == 0)) return {};
-  std::vector<double> sizes;
+Tolerances reference_tolerances(const Model& model, double rtol) {
+  const Sizes& own = pilot_of(model);
+  const double given = model.grid.atol_given ? model.grid.atol / model.grid.rtol : infinity;
+  Sizes sizes{.noise = std::vector<double>(model.size()), .guessed = own.guessed};
   for (std::size_t i = 0; i < model.size(); ++i)
-    sizes.push_back(pilot.delicate[i] ? pilot.size[i] : infinity);
-  return sizes;
+    sizes.floor.push_back(std::max(std::min(own.floor[i], given), reference_floor_per_noise * own.noise[i]));
+  return sizes.tolerances(rtol);
 }
 
-Tolerances study_tolerances(const Model& model, double rtol) {
-  Tolerances tolerances{
-      rtol, rtol == model.grid.rtol ? model.grid.atol : rtol * (model.grid.atol / model.grid.rtol)};
-  const std::vector<double> sizes = delicate_sizes(model);
-  for (std::size_t i = 0; i < sizes.size(); ++i) {
-    const double own = std::max({rtol * sizes[i], pilot_of(model).noise[i], 1e-300});
-    tolerances.atol_by_state.push_back(std::min(tolerances.atol, own));
+Tolerances member_tolerances(const Model& model, const Sizes& nominal, const Member& member, double rtol) {
+  Sizes sizes{.floor = nominal.floor, .noise = nominal.noise, .guessed = nominal.guessed};
+  std::vector<double> start;
+  std::vector<double> nominal_start;
+  raise_peaks(member.initial, start);
+  raise_peaks(model.initial, nominal_start);
+  for (auto* values : {&start, &nominal_start}) spread_over_fields(model, *values);
+  double growth = 1;
+  for (std::size_t i = 0; i < model.size(); ++i) {
+    if (start[i] == 0) continue;
+    double& floor = sizes.floor[i];
+    floor *= std::min(1.0, start[i] / (nominal_start[i] > 0 ? nominal_start[i] : floor));
+    // The depth of a dip is exponential in the parameters, so a member may take it twice as far, in
+    // logarithms.
+    floor *= std::min(1.0, nominal.floor[i] / (floor_fraction * nominal.usual[i]));
+    growth = std::max(growth, start[i] / std::max(nominal.peak[i], nominal.usual[i]));
   }
-  if (!sizes.empty()) tolerances.atol = std::ranges::min(tolerances.atol_by_state);
-  tolerances.guessed = !sizes.empty() && !has_pilot_runs(model);
-  return tolerances;
+  for (double& noise : sizes.noise) noise *= growth;
+  return sizes.tolerances(rtol);
+}
+
+bool tighten_for_member(const Model& model, const Sizes& nominal, std::vector<double> peak,
+                        Tolerances& tolerances) {
+  spread_over_fields(model, peak);
+  const auto wanted = [&](std::size_t i) {
+    const bool is_tail = nominal.peak[i] > 0 && nominal.peak[i] < nominal.usual[i];
+    if (is_tail || peak[i] <= nominal.zero_below[i]) return infinity;
+    // A state as small as the rounding of the model's own may be zero by symmetry in this member.
+    const double ratio =
+        std::max(peak[i] / std::max(nominal.peak[i], nominal.usual[i]), epsilon / tolerances.rtol);
+    return std::max({tolerances.rtol * nominal.floor[i] * ratio, nominal.noise[i], smallest_atol});
+  };
+  std::vector<double>& atol = tolerances.atol_by_state;
+  bool too_coarse = false;
+  for (std::size_t i = 0; i < atol.size(); ++i) too_coarse = too_coarse || atol[i] > member_slack * wanted(i);
+  if (!too_coarse) return false;
+  for (std::size_t i = 0; i < atol.size(); ++i) atol[i] = std::min(atol[i], wanted(i));
+  tolerances.atol = std::ranges::min(atol);
+  return true;
 }
 
 }  // namespace stiffbench

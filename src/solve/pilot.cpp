@@ -1,55 +1,277 @@
 #include "solve/pilot.hpp"
 
 #include <algorithm>
+#include <utility>
 
-#include "linear/simd/own_factors.hpp"
-#include "linear/simd/simd.hpp"
-#include "reference/flow.hpp"
-#include "solve/pilot_runs.hpp"
-#include "solve/span_run.hpp"
+#include "solve/integrator.hpp"
+#include "solve/reference_backend.hpp"
+#include "solve/rounding_noise.hpp"
+#include "solve/time_axis.hpp"
 
 namespace stiffbench {
 namespace {
 
+/// Beyond this the runs, which factor their matrices, could cost more than the solution itself.
 constexpr std::size_t largest_with_pilot_runs = 2000;
+/// A run may take this many steps times entries of the Jacobian, which is about a second.
+constexpr std::uint64_t pilot_work = 2'000'000;
+constexpr std::uint64_t fewest_pilot_steps = 2000;
+constexpr std::uint64_t most_pilot_steps = 50'000;
 
-/// For a model that starts at 0: a thousandth of how far f could push it, since it may well be damped.
-double size_from_forcing(const Model& model) {
-  const auto evaluator = model.make_evaluator(plain_kernels());
-  std::vector<double> f(model.size());
-  double largest = 0;
-  for (const double t : default_times(model)) {
-    evaluator->rhs(std::array{model.clock(t)}, model.initial, f);
-    for (const double slope : f) largest = std::fmax(largest, std::abs(slope));
+/// Sizes need one digit, but a looser run can end on another branch of the solution.
+constexpr double pilot_rtol = 1e-4;
+/// Two runs agree if they are this close, which allows for errors that add up.
+constexpr double agreement = 10 * pilot_rtol;
+/// A state that has fallen to this fraction of its peak has died away.
+constexpr double died_away = 1e-12;
+/// The noise takes a Jacobian and f in double-doubles. It is measured after this many steps, or a rejection.
+constexpr int noise_interval = 12;
+
+/// A state is followed down to this fraction of its peak, where the product of two does not yet underflow.
+constexpr double full_depth = 1e-150;
+/// Where that takes too many steps, the tail of a front is followed only from this fraction of a typical
+/// state.
+constexpr double tail_depth = 1e-6;
+/// The reference follows a state to about this fraction of where the pilot stops.
+constexpr double unresolved = 1e-6;
+/// A step that takes a state off 0 cannot be right in proportion, so there this fraction of a typical one
+/// counts.
+constexpr double first_step_depth = 1e-24;
+/// The factors on a floor that is too high, in turn. The last takes it all the way to the state's trough.
+constexpr std::array floor_factors{1e-4, 1e-10, 0.0};
+
+/// What one run saw of one state.
+struct Course {
+  struct Low {
+    double size = infinity;
+    double clock = 0;
+  };
+  /// Its lowest point so far, and the lowest from which it grew by more than an ordinary swing.
+  Low least, trough;
+  /// Its peak since that trough.
+  double regrown = 0;
+  double peak = 0;
+  double last = 0;
+  double noise = 0;
+  /// If it may be in a tail, the size below which it was not followed.
+  double resolution = 0;
+  bool moved = false;
+
+  void see(double clock, double size) {
+    last = size;
+    peak = std::max(peak, size);
+    if (size > 0 && size < least.size) least = {size, clock};
+    if (size > std::max(least.size / floor_fraction, died_away * peak) && least.size < trough.size) {
+      trough = least;
+      regrown = 0;
+    }
+    regrown = std::max(regrown, size);
   }
-  return std::min(1e-3 * model.group().max(largest) * model.duration(), 1.0);
+};
+
+struct Record {
+  std::vector<Course> states;
+  std::vector<double> samples = {};
+  Outcome outcome = Outcome::reached;
+};
+
+Sizes sizes_from(const Model& model, const Record& seen) {
+  Sizes sizes;
+  for (std::size_t i = 0; i < model.size(); ++i) {
+    const Course& state = seen.states[i];
+    std::vector<double> series;
+    for (std::size_t at = i; at < seen.samples.size(); at += model.size()) series.push_back(seen.samples[at]);
+    const double median = typical_size(series);
+    const double usual = std::min(median > died_away * state.peak ? median : state.peak, state.regrown);
+    sizes.usual.push_back(std::max(usual, state.resolution / floor_fraction));
+    sizes.zero_below.push_back(
+        std::max(state.moved ? 0 : noise_margin * state.noise, unresolved * state.resolution));
+    sizes.peak.push_back(state.peak);
+    sizes.noise.push_back(state.noise);
+  }
+  sizes.set_floors(model);
+  return sizes;
 }
 
-Pilot sizes_by_start(const Model& model) {
-  Pilot pilot{.noise = std::vector<double>(model.size())};
-  for (const double value : model.initial) pilot.peak.push_back(std::abs(value));
-  if (model.group().max(std::ranges::max(pilot.peak)) == 0)
-    pilot.peak.assign(model.size(), size_from_forcing(model));
-  spread_over_fields(model, pilot.peak);
-  const double largest = largest_moving(model, model.initial);
-  for (const double peak : pilot.peak) {
-    const double size = model.space ? peak : largest;
-    pilot.size.push_back(share_of_usual * size);
-    pilot.delicate.push_back(size > 0 && size < delicate_peak);
+/// A state that falls to a constant that it is compared with must be followed down to there.
+void resolve_thresholds(const Model& model, const Record& seen, Sizes& sizes) {
+  for (const std::size_t member : model.located.members) {
+    const Graph& graph = model.formulas->graph;
+    const Node& gap = graph[model.switches[member].argument];
+    if (gap.op != Op::subtract) continue;
+    const bool constant_first = graph.is_constant(gap.operand[0]);
+    const Node& state = graph[gap.operand[constant_first ? 1 : 0]];
+    const NodeId other = gap.operand[constant_first ? 0 : 1];
+    if (state.op != Op::input || state.index == 0 || !graph.is_constant(other)) continue;
+    const std::size_t i = state.index - 1;
+    const double threshold = std::abs(static_cast<double>(graph[other].value));
+    if (threshold >= std::max(seen.states[i].least.size, full_depth * sizes.peak[i]))
+      sizes.floor[i] = std::min(sizes.floor[i], floor_fraction * threshold);
   }
-  return pilot;
 }
 
-/// A model that is small enough for the runs is small enough for each rank of a group to make them alone.
-Pilot pilot_by_runs(const Model& model) {
-  if (model.group().alone()) return run_pilots(model);
-  Pilot pilot;
-  model.group().apart([&] { pilot = pilot_of(model.whole()); });
-  for (auto* values : {&pilot.size, &pilot.noise, &pilot.usual, &pilot.peak, &pilot.samples})
-    *values = model.part().cut(*values);
-  pilot.delicate.erase(pilot.delicate.begin(), pilot.delicate.begin() + std::ptrdiff_t(model.part().first()));
-  pilot.delicate.resize(model.size());
-  return pilot;
+class PilotRuns {
+ public:
+  PilotRuns(const Model& model, double end)
+      : model_(model),
+        n_(model.size()),
+        backend_(make_reference_backend(model, false)),
+        times_(default_times(model)) {
+    const auto [start, whole] = model.span;
+    if (end == whole) return;
+    for (double& t : times_) t = std::lerp(start, end, (t - start) / (whole - start));
+  }
+
+  Pilot run() {
+    // A field's cells do not count one by one, so there is no need to follow each further.
+    Record seen = follow(model_.space ? died_away : full_depth, std::vector<double>(n_));
+    bool deep = true;
+    if (seen.outcome != Outcome::reached) {
+      // A state that has passed a peak has shown its size, however small that is beside the others.
+      std::vector<double> bounds(n_);
+      for (std::size_t i = 0; i < n_; ++i) {
+        const Course& state = seen.states[i];
+        if (model_.initial[i] == 0) bounds[i] = state.last < state.peak ? state.peak : infinity;
+      }
+      Record shallow = follow(pilot_rtol, bounds);
+      deep = seen.samples.size() > shallow.samples.size() / 2;
+      if (!deep) seen = std::move(shallow);
+    }
+    Sizes sizes = sizes_from(model_, seen);
+    if (deep) lower_floors(seen, sizes);
+    resolve_thresholds(model_, seen, sizes);
+    times_.resize(seen.samples.size() / n_);
+    return {std::move(sizes), times_, std::move(seen.samples)};
+  }
+
+ private:
+  template <class BeforeAttempt>
+  Record integrate(const Tolerances& tolerances, BeforeAttempt before_attempt) {
+    Record seen{std::vector<Course>(n_)};
+    Integrator integrator = make_radau5_integrator(*backend_, tolerances, {.steps = pilot_steps(model_)});
+    const std::function<void()> see = [&] {
+      const double clock = model_.clock(integrator.time());
+      for (std::size_t i = 0; i < n_; ++i) seen.states[i].see(clock, std::abs(integrator.state()[i]));
+    };
+    see();
+    for (const double t : times_) {
+      const std::vector<Course> before = seen.states;
+      while (seen.outcome == Outcome::reached && model_.ahead(integrator.time(), t) > 0) {
+        before_attempt(integrator, seen);
+        seen.outcome = integrator.attempt(t, see);
+      }
+      // The size of a blow-up says nothing about the way there.
+      if (seen.outcome == Outcome::step_vanished) seen.states = before;
+      if (seen.outcome != Outcome::reached) break;
+      seen.samples.insert(seen.samples.end(), integrator.state().begin(), integrator.state().end());
+    }
+    return seen;
+  }
+
+  /// Controls each state's relative error, down to its noise or to this fraction of its peak so far. It
+  /// ignores what is below `tail_depth` of a typical state, or of its own bound if that is less.
+  Record follow(double depth, In bounds) {
+    Tolerances tolerances{pilot_rtol, 0, std::vector<double>(n_, smallest_atol)};
+    RoundingNoise rounding(*backend_);
+    std::vector<double> noise(n_);
+    std::vector<double> peak(n_);
+    std::uint64_t rejected = 0;
+    int waited = 0;
+    return integrate(tolerances, [&](Integrator& integrator, Record& seen) {
+      const In y = integrator.state();
+      if (++waited >= noise_interval || integrator.rejected() != rejected || integrator.accepted() <= 1) {
+        rejected = integrator.rejected();
+        noise = rounding.in_step(model_.clock(integrator.time()), y, integrator.next_step(),
+                                 std::exchange(waited, 0));
+        for (std::size_t i = 0; i < n_ && integrator.accepted() > 0; ++i) {
+          Course& state = seen.states[i];
+          if (noise[i] > notable_noise * std::abs(y[i])) state.noise = std::max(state.noise, noise[i]);
+          // Early on, too little of the rounding has been seen to tell.
+          state.moved = state.moved || (!seen.samples.empty() && rounding.is_moving(i));
+        }
+      }
+      std::ranges::transform(seen.states, peak.begin(), &Course::peak);
+      spread_over_fields(model_, peak);
+      const double others = at_start_ > 0 ? at_start_ : std::ranges::max(peak);
+      for (std::size_t i = 0; i < n_; ++i) {
+        const double resolution = seen.states[i].resolution = tail_depth * std::min(bounds[i], others);
+        const double lowest =
+            std::max({depth * peak[i], resolution, y[i] == 0 ? first_step_depth * others : 0});
+        tolerances.atol_by_state[i] = std::max({noise[i], pilot_rtol * lowest, smallest_atol});
+      }
+      integrator.retune(tolerances);
+    });
+  }
+
+  /// Each state that grows from below its floor gets an error as large as that floor allows, when it is
+  /// lowest. Growth that is forced forgets such an error. Where feedback carries it along, the floors are too
+  /// high.
+  void lower_floors(const Record& deep, Sizes& sizes) {
+    const std::vector<double> first = sizes.floor;
+    for (const double factor : floor_factors) {
+      std::vector<std::size_t> low;
+      for (std::size_t i = 0; i < n_; ++i) {
+        if (deep.states[i].trough.size < sizes.floor[i]) low.push_back(i);
+      }
+      if (low.empty()) return;
+      const Tolerances tolerances = sizes.tolerances(pilot_rtol);
+      const Record seen = integrate(tolerances, [&, waiting = low](Integrator& integrator, Record&) mutable {
+        std::erase_if(waiting, [&](std::size_t i) {
+          if (model_.before(model_.clock(integrator.time()), deep.states[i].trough.clock)) return false;
+          if (!std::ranges::binary_search(model_.resting, i % model_.variables.size()))
+            integrator.disturb(i, std::copysign(tolerances.atol_of(i), integrator.state()[i]));
+          return true;
+        });
+      });
+      const bool broke_down =
+          seen.samples.size() < deep.samples.size() && seen.outcome != Outcome::step_limit;
+      if (!broke_down && largest_gap(sizes, seen.samples, deep.samples).fraction <= agreement) return;
+      for (const std::size_t i : low)
+        sizes.floor[i] = std::max(factor * first[i], deep.states[i].trough.size);
+    }
+  }
+
+  const Model& model_;
+  std::size_t n_;
+  std::unique_ptr<Backend> backend_;
+  std::vector<double> times_;
+  double at_start_ = typical_size(model_.initial);
+};
+
+/// A field's size is its largest initial value. Without [space], all states have the typical one.
+Sizes guess_sizes(const Model& model) {
+  const std::size_t n = model.size();
+  Sizes sizes{.noise = std::vector<double>(n), .zero_below = std::vector<double>(n)};
+  raise_peaks(model.initial, sizes.peak);
+  spread_over_fields(model, sizes.peak);
+  const double typical = typical_size(largest_by_variable(model, sizes.peak));
+  // Rounding spreads within a field, but one large state says nothing of the others.
+  sizes.guessed = model.space || typical == 0;
+  sizes.usual = model.space ? sizes.peak : std::vector<double>(n, typical);
+  if (std::ranges::min(sizes.usual) == 0) {
+    // What starts at 0 gets no further than f can push it, and is taken to be no larger than the others.
+    const auto backend = make_reference_backend(model, false);
+    const auto evaluator = backend->make_evaluator();
+    Array f(n);
+    std::vector<double> push;
+    for (const double t : default_times(model)) {
+      evaluator->rhs(std::array{model.clock(t)}, model.initial, f);
+      raise_peaks(f, push);
+    }
+    // With no others to go by, the guess must be low, since f may change its sign or the state relax.
+    constexpr double fraction_of_span = 1e-3;
+    const std::vector<double> times =
+        typical > 0 ? std::vector<double>(n, model.duration())
+                    : RoundingNoise(*backend).response_times(model.clock(model.span[0]), model.initial,
+                                                             fraction_of_span * model.duration());
+    for (std::size_t i = 0; i < n; ++i) {
+      if (sizes.usual[i] == 0)
+        sizes.usual[i] = std::min(push[i] * times[i], typical > 0 ? typical : infinity);
+    }
+    if (!model.space) sizes.usual.assign(n, typical_size(sizes.usual));
+  }
+  sizes.set_floors(model);
+  return sizes;
 }
 
 }  // namespace
@@ -58,27 +280,28 @@ bool has_pilot_runs(const Model& model) {
   return model.whole_size() <= largest_with_pilot_runs;
 }
 
-std::unique_ptr<Backend> make_pilot_backend(const Model& model) {
-  // Radau5 needs none of the full matrices that limit simd's size.
-  if (!model.space && own_factors_pay(model))
-    return make_simd_backend(model, kernels_for(chosen_instruction_set(), 1));
-  return make_reference_backend(model, false);
-}
-
-Integrator make_pilot_integrator(Backend& backend, const Tolerances& tolerances, std::uint64_t most_steps) {
-  return make_radau5_integrator(backend, tolerances, {.steps = most_steps});
-}
-
 std::uint64_t pilot_steps(const Model& model) {
-  return std::clamp<std::uint64_t>(2'000'000 / (model.size() + model.pattern.nonzeros()), 2000, 50'000);
+  return std::clamp(pilot_work / (model.size() + model.pattern.nonzeros()), fewest_pilot_steps,
+                    most_pilot_steps);
+}
+
+Pilot run_pilot(const Model& model, double end) {
+  if (!has_pilot_runs(model)) return {guess_sizes(model)};
+  if (model.group().alone()) return PilotRuns(model, end).run();
+  // A model that is small enough for the runs is small enough for each rank of a group to make them alone.
+  Sizes sizes;
+  model.group().apart([&] { sizes = run_pilot(model.whole(), end); });
+  for (auto* values : {&sizes.peak, &sizes.usual, &sizes.floor, &sizes.noise, &sizes.zero_below})
+    *values = model.part().cut(*values);
+  return {std::move(sizes)};
 }
 
 const Pilot& pilot_of(const Model& model) {
-  if (!model.pilot) {
-    model.pilot =
-        std::make_shared<const Pilot>(has_pilot_runs(model) ? pilot_by_runs(model) : sizes_by_start(model));
-  }
-  return *model.pilot;
+  return model.derived.get<Pilot>([&] { return run_pilot(model, model.span[1]); });
+}
+
+void adopt_sizes(const Model& model, Sizes sizes) {
+  model.derived.get<Pilot>([&] { return Pilot{std::move(sizes)}; });
 }
 
 }  // namespace stiffbench

@@ -37,7 +37,7 @@ class NominalRun final : public RunList {
 
 }  // namespace
 
-Tolerances tolerances_for(const Model& model, double rtol, const AtolChoice& atol, DefaultAtol otherwise) {
+Tolerances tolerances_for(const Model& model, double rtol, const AtolChoice& atol, const Sizes* sizes) {
   const std::vector<std::string>& names = model.variables;
   if (atol.values.size() == 1 && atol.by_name.empty()) return {rtol, atol.values[0]};
   if (atol.values.size() > 1 && atol.values.size() != names.size()) {
@@ -52,7 +52,7 @@ Tolerances tolerances_for(const Model& model, double rtol, const AtolChoice& ato
     by_variable[static_cast<std::size_t>(found - names.begin())] = value;
   }
   const bool complete = std::ranges::none_of(by_variable, [](double value) { return std::isnan(value); });
-  const Tolerances usual = complete ? Tolerances() : otherwise(model, rtol);
+  const Tolerances usual = complete ? Tolerances() : default_tolerances(model, rtol, sizes);
   if (atol.values.empty() && atol.by_name.empty()) return usual;
   Tolerances tolerances{rtol};
   for (std::size_t i = 0; i < model.size(); ++i) {
@@ -70,7 +70,8 @@ Integrator make_integrator(Backend& backend, const Scheme& scheme, const SpanSet
   // Tolerances then only say how finely switches are told apart.
   const Model& model = backend.model();
   return {backend, fixed_method(scheme, setting.fixed_steps, setting.jacobian),
-          model.located.members.empty() ? Tolerances() : study_tolerances(model, Tolerances().rtol), limits};
+          model.located.members.empty() ? Tolerances() : default_tolerances(model, Tolerances().rtol),
+          limits};
 }
 
 SpanRun run_span(Backend& backend, const Scheme& scheme, const SpanSetting& setting, std::uint64_t count,

@@ -1,8 +1,8 @@
 // One scheme from the start of the span through a list of output times, with adaptive or with fixed steps.
 #pragma once
 
+#include "solve/default_tolerances.hpp"
 #include "solve/integrator.hpp"
-#include "solve/pilot.hpp"
 #include "solve/time_axis.hpp"
 
 namespace stiffbench {
@@ -13,11 +13,10 @@ struct AtolChoice {
   Parameters by_name;
 };
 
-using DefaultAtol = Tolerances (*)(const Model&, double rtol);
-
-/// Refuses a choice that does not fit the model. `otherwise` serves the states that it leaves out.
+/// Refuses a choice that does not fit the model. The states that it leaves out get their
+/// `default_tolerances`.
 Tolerances tolerances_for(const Model& model, double rtol, const AtolChoice& atol,
-                          DefaultAtol otherwise = default_tolerances);
+                          const Sizes* sizes = nullptr);
 
 struct SpanSetting {
   /// If not 0, this many steps along the time axis, without error control.

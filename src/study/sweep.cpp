@@ -45,8 +45,7 @@ std::vector<SpanSetting> sweep_settings(const Subject& subject) {
   const Settings& settings = subject.settings;
   std::vector<SpanSetting> all;
   for (const double rtol : settings.rtols)
-    all.push_back(
-        {0, tolerances_for(subject.model, rtol, settings.atol, study_tolerances), settings.jacobian()});
+    all.push_back({0, tolerances_for(subject.model, rtol, settings.atol), settings.jacobian()});
   for (const std::uint64_t steps : settings.steps)
     all.push_back({steps, {not_a_number, not_a_number}, settings.jacobian()});
   return all;
@@ -80,8 +79,8 @@ class SweepFile final : public FileTasks {
     plan.weight = plan.journal.units = rows_.size();
     plan.lengths = {{"tolerance", settings_.size()}, {"sample", trace_length}};
     const Settings& chosen = subject.settings;
-    if (!chosen.steps.empty() || chosen.jacobian() != JacobianChoice::step ||
-        !settings_[0].tolerances.atol_by_state.empty())
+    if (!chosen.steps.empty() || chosen.jacobian() != JacobianChoice::step || chosen.atol.values.size() > 1 ||
+        !chosen.atol.by_name.empty())
       return;
     std::string choices =
         fmt::format("sweep {} {}", chosen.max_steps.value_or(0), chosen.max_seconds.value_or(infinity));

@@ -7,7 +7,8 @@
 #include "peers.hpp"
 #include "petsc/library.hpp"
 #include "reference/reference.hpp"
-#include "solve/doubts.hpp"
+#include "solve/result_check.hpp"
+#include "solve/span_run.hpp"
 
 namespace stiffbench::bench {
 namespace {
@@ -44,13 +45,14 @@ void add_solve_benchmarks() {
         const auto backend = make_backend(*model, {}, false);
         const Scheme scheme = load_scheme(find_schemes({name == "whole" ? "radau5" : name})[0]);
         time_solver(state, *model, each.second, [&](double rtol, double atol) {
-          if (name == "whole") model->pilot.reset();
+          const Pilot pilot = name == "whole" ? run_pilot(*model, model->span[1]) : Pilot();
           const Tolerances tolerances =
-              name == "whole" ? default_tolerances(*model, rtol) : Tolerances{rtol, atol};
+              name == "whole" ? default_tolerances(*model, rtol, &pilot) : Tolerances{rtol, atol};
           Integrator integrator(*backend, adaptive_method(scheme), tolerances);
           integrator.advance(model->span[1]);
           if (name == "whole")
-            benchmark::DoNotOptimize(find_doubt(*model, tolerances, model->span[1], integrator.state()));
+            benchmark::DoNotOptimize(
+                check_result(*model, pilot, tolerances, model->span[1], integrator.state()));
           return std::vector<double>(integrator.state().begin(), integrator.state().end());
         });
       });

@@ -14,7 +14,8 @@
 #include "catalog/catalog.hpp"
 #include "model/tape_runner.hpp"
 #include "petsc/library.hpp"
-#include "solve/doubts.hpp"
+#include "solve/result_check.hpp"
+#include "solve/span_run.hpp"
 
 namespace stiffbench::bench {
 namespace {
@@ -48,9 +49,10 @@ class SpanCase {
     const double rtol = loosest_[how];
     if (rtol == 0) return state.SkipWithError("cut off");
     for ([[maybe_unused]] auto iteration : state) {
-      if (how == "whole") model_.pilot.reset();
+      const Pilot pilot = how == "whole" ? run_pilot(model_, end_) : Pilot();
       benchmark::DoNotOptimize(solve(*backend, tolerances(rtol)));
-      if (how == "whole") benchmark::DoNotOptimize(find_doubt(model_, tolerances(rtol), end_, last_));
+      if (how == "whole")
+        benchmark::DoNotOptimize(check_result(model_, pilot, tolerances(rtol), end_, last_));
     }
     state.counters["rtol"] = rtol;
     state.counters["states"] = static_cast<double>(model_.size());

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from python_harness import built_program, derivatives  # noqa: F401
 from scipy.optimize import brentq
-from stiffbench import Model, solve
+from stiffbench import Model, compare, solve
 
 REACTORS = {"constant-pressure": cantera.IdealGasConstPressureReactor, "constant-volume": cantera.IdealGasReactor}
 MIXTURES = {
@@ -129,3 +129,19 @@ def test_what_is_not_covered_is_named():
     ]:
         with pytest.raises(ValueError, match=message):
             Model.from_cantera(gas, (0, 1), reactor)
+
+
+def test_a_mechanism_of_over_a_hundred_states_gets_an_answer():
+    gas = cantera.Solution("nDodecane_Reitz.yaml", "nDodecane_IG")
+    gas.set_equivalence_ratio(1, "c12h26", "o2:1, n2:3.76")
+    gas.TP = 900, 20 * cantera.one_atm
+    model = Model.from_cantera(gas, span=(0, 0.003))
+    answer = compare(model, accuracy=1e-3, schemes=["radau5"], stepping="adaptive", quiet=True)
+    assert answer.best.scheme == "radau5"
+    network = cantera.ReactorNet([cantera.IdealGasConstPressureReactor(gas, clone=False)])
+    network.rtol, network.atol = 1e-11, 1e-22
+    temperatures = []
+    for t in answer.read("time"):
+        network.advance(t)
+        temperatures.append(network.reactors[0].T)
+    assert answer.read("solution")[:, 0] == pytest.approx(temperatures, rel=1e-6)

@@ -201,14 +201,14 @@ def test_units_change_no_step():
     assert end_of(small)["x"] * 2.0**120 == pytest.approx(end_of(large)["x"], rel=1e-12, abs=0)
 
 
-def test_a_given_atol_is_obeyed_and_doubted():
+def test_a_given_atol_is_obeyed_and_its_result_is_checked():
     seed = DATA / "cases" / "small-seed.toml"
     loose = quick_solve(seed, "--atol", "1e-6")
     assert steps_of(loose) < steps_of(quick_solve(seed)) / 2
     assert re.search("cannot vouch.* y ends at .* 0.6133.*lower atol", loose.stderr)
 
 
-def test_chaos_is_doubted():
+def test_chaos_gets_a_warning():
     assert re.search("cannot vouch.*magnifies", quick_solve(DATA / "cases" / "chaos-reference.toml").stderr)
 
 

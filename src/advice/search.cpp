@@ -58,14 +58,14 @@ JudgedRun judge_run(Backend& backend, const Scheme& scheme, const SpanSetting& s
   return result;
 }
 
-AtolChoice atol_at(const Model& model, const Goal& goal, const Trial& trial) {
-  const AtolRule rule = atol_rules.at(trial.atol_rule);
+AtolChoice atol_at(const Model& model, const Goal& goal, const SearchPoint& point) {
+  const AtolRule rule = atol_rules.at(point.atol_rule);
   const std::vector<double> scales = largest_by_variable(model, goal.reference.scales.value);
   double largest = 0;
   for (const double scale : scales) largest = scale < infinity ? std::max(largest, scale) : largest;
   if (largest == 0) largest = 1;
   const auto atol = [&](double scale) {
-    return two_digits(std::max(trial.value * rule.factor * scale, 1e-300));
+    return two_digits(std::max(point.value * rule.factor * scale, 1e-300));
   };
   if (!rule.by_state || scales.size() == 1) return {{atol(largest)}};
   AtolChoice choice;
@@ -114,8 +114,8 @@ class Search::Scan {
   }
 
   /// The error does not fall steadily, so settings a little looser than one that fails may pass again.
-  void try_looser(const Trial& trial) {
-    const std::size_t found = at_least(adaptive_ ? 1 / trial.value : trial.value);
+  void try_looser(const SearchPoint& point) {
+    const std::size_t found = at_least(adaptive_ ? 1 / point.value : point.value);
     for (std::size_t i = moved(found, 1 / spacing_.lucky); i < found; ++i) (void)passes(i);
   }
 
@@ -140,7 +140,7 @@ class Search::Scan {
                                          : Finding::Verdict::inaccurate;
     }
     const std::size_t i = chosen != finished.end() ? *chosen : runs_.rbegin()->first;
-    found.trial = {values_[i], atol_rule_};
+    found.point = {values_[i], atol_rule_};
     found.result = runs_[i];
     return found;
   }
@@ -214,27 +214,27 @@ Search::Search(Backend& backend, const Scheme& scheme, Stepping stepping, Jacobi
                const Goal& goal)
     : backend_(backend), scheme_(scheme), stepping_(stepping), jacobian_(jacobian), goal_(goal) {}
 
-SpanSetting Search::setting_at(const Trial& trial) const {
+SpanSetting Search::setting_at(const SearchPoint& point) const {
   SpanSetting setting{.jacobian = jacobian_};
   if (stepping_ == Stepping::fixed) {
-    setting.fixed_steps = static_cast<std::uint64_t>(trial.value);
+    setting.fixed_steps = static_cast<std::uint64_t>(point.value);
   } else {
     setting.tolerances =
-        tolerances_for(backend_.model(), trial.value, atol_at(backend_.model(), goal_, trial));
+        tolerances_for(backend_.model(), point.value, atol_at(backend_.model(), goal_, point));
   }
   return setting;
 }
 
-JudgedRun Search::run(const Trial& trial, const Limits& limits) {
-  return judge_run(backend_, scheme_, setting_at(trial), goal_.reference, goal_.reference.times.size(),
+JudgedRun Search::run(const SearchPoint& point, const Limits& limits) {
+  return judge_run(backend_, scheme_, setting_at(point), goal_.reference, goal_.reference.times.size(),
                    limits);
 }
 
-double Search::error_without_stops(const Trial& trial) const {
+double Search::error_without_stops(const SearchPoint& point) const {
   const SpanReference& all = goal_.reference;
   const In end = all.state(all.times.size() - 1);
   const SpanReference last{.times = {all.times.back()}, .y = {end.begin(), end.end()}, .scales = all.scales};
-  return judge_run(backend_, scheme_, setting_at(trial), last, 1, {.steps = goal_.most_steps}).scaled.value;
+  return judge_run(backend_, scheme_, setting_at(point), last, 1, {.steps = goal_.most_steps}).scaled.value;
 }
 
 /// A short run's first time is mostly that of filling the caches.
@@ -242,7 +242,7 @@ void Search::improve_time(Finding& finding) {
   double& seconds = finding.result.run.seconds;
   for (int i = 0; i < 2 && finding.verdict == Finding::Verdict::reached && seconds < seconds_worth_repeating;
        ++i)
-    seconds = std::min(seconds, repeat(finding.trial).run.seconds);
+    seconds = std::min(seconds, repeat(finding.point).run.seconds);
 }
 
 Finding Search::scout(double seconds) {
@@ -272,14 +272,14 @@ Finding Search::refine(const Finding& rough) {
     const SpanRun& so_far = best.result.run;
     Scan scan(*this, rule,
               {.steps = std::min(goal_.most_steps, 2 * (so_far.accepted + so_far.rejected) + 20)});
-    scan.bracket(best.trial.value, false);
+    scan.bracket(best.point.value, false);
     Finding found = scan.finding();
     if (found.verdict != Finding::Verdict::reached || 2 * work_of(found.result) > 3 * work_of(best.result))
       continue;
-    scan.try_looser(found.trial);
+    scan.try_looser(found.point);
     found = scan.finding();
     if (work_of(found.result) >= work_of(best.result)) continue;
-    best.trial = found.trial;
+    best.point = found.point;
     best.result = found.result;
   }
   improve_time(best);

@@ -24,7 +24,7 @@ JudgedRun judge_run(Backend& backend, const Scheme& scheme, const SpanSetting& s
                     SpanObserver::Callback on_step = {});
 
 /// One of the settings that a search tries.
-struct Trial {
+struct SearchPoint {
   /// rtol, or the number of fixed steps.
   double value = 0;
   /// Which rule gives atol from rtol and the scales.
@@ -40,7 +40,7 @@ struct Goal {
 };
 
 /// Rounded to two digits, so that they can be typed.
-AtolChoice atol_at(const Model& model, const Goal& goal, const Trial& trial);
+AtolChoice atol_at(const Model& model, const Goal& goal, const SearchPoint& point);
 
 /// What a search found. It is plain data, since it is stored in a journal.
 struct Finding {
@@ -50,7 +50,7 @@ struct Finding {
 
   Verdict verdict = Verdict::failed;
   /// The cheapest setting that reached the goal, or else the most accurate.
-  Trial trial;
+  SearchPoint point;
   JudgedRun result;
   /// Some of the runs that finished, from loose to tight, and then NaN.
   std::array<double, curve_length> curve_error{};
@@ -69,15 +69,15 @@ class Search {
   /// Improves on a finding that reached the goal, with finer steps between settings and every rule for atol.
   Finding refine(const Finding& rough);
   /// One more run, for its time.
-  JudgedRun repeat(const Trial& trial) { return run(trial, {.steps = goal_.most_steps}); }
+  JudgedRun repeat(const SearchPoint& point) { return run(point, {.steps = goal_.most_steps}); }
   /// The scaled error at the last time, of a run whose steps need not end on the times before it.
-  [[nodiscard]] double error_without_stops(const Trial& trial) const;
+  [[nodiscard]] double error_without_stops(const SearchPoint& point) const;
 
  private:
   class Scan;
 
-  [[nodiscard]] SpanSetting setting_at(const Trial& trial) const;
-  JudgedRun run(const Trial& trial, const Limits& limits);
+  [[nodiscard]] SpanSetting setting_at(const SearchPoint& point) const;
+  JudgedRun run(const SearchPoint& point, const Limits& limits);
   void improve_time(Finding& finding);
 
   Backend& backend_;

@@ -35,7 +35,7 @@ DoubleDouble Breaks::stop(DoubleDouble end) const {
 }
 
 double Breaks::longest_step(double clock) const {
-  return longest_step_at(model_, features_, clock);
+  return longest_step_at(model_, pulses_, clock);
 }
 
 void Breaks::look_ahead(bool timed, Break found, In y) {
@@ -43,7 +43,8 @@ void Breaks::look_ahead(bool timed, Break found, In y) {
   if (model_.shapes.empty() || !(timed || (settable && found != Break::none))) return;
   const double end = model_.clock(model_.span[1]);
   const double next = (settable ? next_stop_ : next_change_).value_or(end);
-  features_ = features_between(model_, now_, model_.before(next, end) ? next : end, y);
+  pulses_ = pulses_between(model_, now_, model_.before(next, end) ? next : end, y,
+                           In(held_).subspan(model_.switches.size()));
 }
 
 double Breaks::cut(const TakenStep& step) {

@@ -51,7 +51,7 @@ class Breaks {
   double now_ = 0;
   std::optional<double> next_change_;
   std::optional<double> next_stop_;
-  std::vector<Feature> features_;
+  std::vector<Pulse> pulses_;
   double fraction_ = 1;
   std::string trouble_;
 };

@@ -76,9 +76,9 @@ bool pulses_vary(const Model& model) {
 namespace {
 
 /// Follows one shape in the middle cell. Clocks run, and the other states stay as they are at `start`.
-class FeatureScan {
+class PulseScan {
  public:
-  FeatureScan(const Model& model, double start, In y, In slots)
+  PulseScan(const Model& model, double start, In y, In slots)
       : model_(model), graph_(model.formulas->graph), start_(start), slots_(slots) {
     std::size_t cell = 0;
     for (std::size_t d = model.space ? model.space->dimensions() : 0; d-- > 0;)
@@ -92,7 +92,7 @@ class FeatureScan {
   }
 
   /// Adds to `found`. Returns the part that there was no time to look at, with the finest step before it.
-  std::optional<Feature> run(NodeId shape, double from, double to, std::size_t budget) {
+  std::optional<Pulse> run(NodeId shape, double from, double to, std::size_t budget) {
     order_ = graph_.reachable({&shape, 1});
     rates_.resize(inputs_.size());
     for (const NodeId id : order_) {
@@ -106,10 +106,10 @@ class FeatureScan {
     if (!(allowed_ > 0 && allowed_ < infinity)) return std::nullopt;
     resolved(from, to, 0);
     if (!gave_up_at_ || narrowest_ == infinity) return std::nullopt;
-    return Feature{*gave_up_at_, to, narrowest_};
+    return Pulse{*gave_up_at_, to, narrowest_};
   }
 
-  std::vector<Feature> found;
+  std::vector<Pulse> found;
 
  private:
   double value_of(NodeId invariant) {
@@ -158,7 +158,7 @@ class FeatureScan {
     return whole;
   }
 
-  /// Whether the stretch needs no halving. A feature is one that needs just one.
+  /// Whether the stretch needs no halving. A pulse is one that needs just one.
   bool resolved(double from, double to, int depth) {
     if (work_ > budget_ && !gave_up_at_) gave_up_at_ = from;
     if (gave_up_at_) return false;
@@ -189,32 +189,32 @@ class FeatureScan {
 };
 
 /// In the order of integration, and apart from each other.
-std::vector<Feature> sorted_apart(const Model& model, const std::vector<Feature>& found) {
+std::vector<Pulse> sorted_apart(const Model& model, const std::vector<Pulse>& found) {
   // Where they overlap, the shortest step holds.
   std::vector<std::pair<double, double>> edges;
-  for (const Feature& feature : found)
-    edges.insert(edges.end(), {{feature.from, feature.step}, {feature.to, -feature.step}});
+  for (const Pulse& pulse : found)
+    edges.insert(edges.end(), {{pulse.from, pulse.step}, {pulse.to, -pulse.step}});
   std::ranges::stable_sort(edges,
                            [&](const auto& a, const auto& b) { return model.before(a.first, b.first); });
-  std::vector<Feature> features;
+  std::vector<Pulse> pulses;
   std::multiset<double> open;
   for (std::size_t k = 0; k < edges.size(); ++k) {
     const auto [time, step] = edges[k];
     if (!open.empty() && time != edges[k - 1].first)
-      features.push_back({edges[k - 1].first, time, *open.begin()});
+      pulses.push_back({edges[k - 1].first, time, *open.begin()});
     if (step > 0) open.insert(step);
     if (const auto closed = open.find(-step); closed != open.end()) open.erase(closed);
   }
-  return features;
+  return pulses;
 }
 
 }  // namespace
 
-std::vector<Feature> find_features(const Model& model, const Member& member) {
+std::vector<Pulse> find_pulses(const Model& model, const Member& member) {
   if (model.shapes.empty()) return {};
   const double start = model.clock(model.span[0]);
   const std::size_t budget = std::max<std::size_t>(most_forcing_work / model.shapes.size(), 5000);
-  FeatureScan scan(model, start, member.initial, member.slots);
+  PulseScan scan(model, start, member.initial, member.slots);
   for (const PulseShape& shape : model.shapes) {
     // Bounds are of no use across the knots of a table.
     if (shape.tabled) continue;
@@ -224,31 +224,31 @@ std::vector<Feature> find_features(const Model& model, const Member& member) {
   return sorted_apart(model, scan.found);
 }
 
-std::vector<Feature> features_between(const Model& model, double from, double to, In y, In slots) {
+std::vector<Pulse> pulses_between(const Model& model, double from, double to, In y, In slots) {
   // On a break itself, f may be on either branch.
   const double margin = model.direction() * std::max(1e-12 * std::abs(to - from),
                                                      8 * epsilon * std::max(std::abs(from), std::abs(to)));
   if (!model.before(from + margin, to - margin)) return {};
-  FeatureScan scan(model, from, y, slots);
+  PulseScan scan(model, from, y, slots);
   for (const PulseShape& shape : model.shapes)
     scan.run(shape.node, from + margin, to - margin, most_work_between_breaks);
   std::erase_if(scan.found,
-                [&](const Feature& each) { return each.step > narrow_share * std::abs(to - from) / 2; });
+                [&](const Pulse& each) { return each.step > narrow_share * std::abs(to - from) / 2; });
   return sorted_apart(model, scan.found);
 }
 
-double longest_step_at(const Model& model, std::span<const Feature> features, double clock) {
+double longest_step_at(const Model& model, std::span<const Pulse> pulses, double clock) {
   double longest = infinity;
-  auto feature = std::ranges::partition_point(
-      features, [&](const Feature& each) { return !model.before(clock, each.to); });
-  if (feature != features.begin()) {
-    const Feature& last = *std::prev(feature);
+  auto pulse =
+      std::ranges::partition_point(pulses, [&](const Pulse& each) { return !model.before(clock, each.to); });
+  if (pulse != pulses.begin()) {
+    const Pulse& last = *std::prev(pulse);
     longest = std::max(last.step, model.direction() * (clock - last.to));
   }
-  for (; feature != features.end(); ++feature) {
-    const double distance = model.direction() * (feature->from - clock);
+  for (; pulse != pulses.end(); ++pulse) {
+    const double distance = model.direction() * (pulse->from - clock);
     if (distance / 2 >= longest) break;
-    longest = std::min(longest, std::max(feature->step, distance / 2));
+    longest = std::min(longest, std::max(pulse->step, distance / 2));
   }
   return longest;
 }

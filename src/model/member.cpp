@@ -40,10 +40,10 @@ void make_member(const Model& model, In values, Member& member) {
   if (!formulas.varying_starts.empty()) formulas.set_initial(model, member);
   fill_schedules(model, member);
   formulas.signs->find(model, member);
-  if (formulas.features_vary) {
-    member.features = find_features(model, member);
+  if (formulas.pulses_vary) {
+    member.pulses = find_pulses(model, member);
   } else {
-    member.features = model.features;
+    member.pulses = model.pulses;
   }
 }
 
@@ -70,8 +70,8 @@ void complete_nominal_member(Model& model) {
   model.slots = formulas.slots.nominal(formulas.graph);
   fill_schedules(model, model);
   model.shapes = pulse_shapes(model);
-  model.features = find_features(model, model);
-  formulas.features_vary = pulses_vary(model);
+  model.pulses = find_pulses(model, model);
+  formulas.pulses_vary = pulses_vary(model);
 }
 
 }  // namespace stiffbench

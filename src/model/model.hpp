@@ -85,7 +85,7 @@ struct SwitchGroup {
 
 /// A stretch of the model's clock in which a smooth function of t changes fast, and the step that resolves
 /// it.
-struct Feature {
+struct Pulse {
   double from;
   double to;
   double step;
@@ -122,7 +122,7 @@ struct Formulas {
   /// Sets those from the member's slots.
   std::function<void(const Model&, Member&)> set_initial;
   std::shared_ptr<const Signs> signs;
-  bool features_vary = false;
+  bool pulses_vary = false;
 };
 
 class BackendLibrary;
@@ -134,7 +134,7 @@ struct Member {
   std::vector<double> slots;
   /// By variable: whether it cannot go below zero. It may be empty.
   std::vector<bool> nonnegative;
-  std::vector<Feature> features;
+  std::vector<Pulse> pulses;
   /// By event.
   std::vector<Schedule> schedules;
 };

@@ -178,7 +178,7 @@ void Integrator::choose_step(std::size_t lane) {
     if (own.points.passed() >= limits_.steps) return stop(own, Outcome::step_limit);
   } else {
     own.h = std::min(own.h, limits_.longest_step);
-    if (const std::vector<Feature>& pulses = own.member->features; !pulses.empty())
+    if (const std::vector<Pulse>& pulses = own.member->pulses; !pulses.empty())
       own.h = std::min(own.h, longest_step_at(model_, pulses, clock_.hi[lane]));
     if (breaks != nullptr) own.h = std::min(own.h, breaks->longest_step(clock_.hi[lane]));
   }

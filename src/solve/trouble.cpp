@@ -44,7 +44,8 @@ std::string Integrator::blame_arithmetic(std::size_t lane) const {
   const Lane& own = lanes_[lane];
   const double clock = model_.clock(own.t);
   const Array y = lane_of(y_.hi, lane, width_);
-  if (std::string text = explain_not_finite(model_, clock, y); !text.empty()) return text;
+  const In slots = own.member->slots;
+  if (std::string text = explain_not_finite(model_, clock, y, slots); !text.empty()) return text;
   Array f(y.size());
   single_for(backend_, lane).make_evaluator()->rhs({&clock, 1}, y, f);
   const double reach = std::max(steps_ahead * own.h, 4 * epsilon * std::abs(clock));
@@ -54,15 +55,16 @@ std::string Integrator::blame_arithmetic(std::size_t lane) const {
     const double move = std::min(steps_ahead * own.h * std::abs(f[i]), furthest_move * allowed);
     slack.push_back(allowed + 4 * epsilon * std::abs(y[i]) + (std::isfinite(f[i]) ? move : 0));
   }
-  const std::vector<double> rounding = rounding_of_rhs(model_, clock, y);
+  const std::vector<double> rounding = rounding_of_rhs(model_, clock, y, slots);
   double swamped = infinity;  // the first such state
   for (std::size_t i = y.size(); i-- > 0 && !traits_.precise;) {
     if (steps_to_swamp * own.h * rounding[i] > slack[i])
       swamped = static_cast<double>(model_.part().first() + i);
   }
   swamped = model_.group().min(swamped);
-  if (swamped < infinity) return explain_rounding(model_, clock, y, static_cast<std::size_t>(swamped));
-  return explain_edge(model_, clock, y, Interval(clock).include(clock + model_.direction() * reach), slack);
+  if (swamped < infinity) return explain_rounding(model_, clock, y, static_cast<std::size_t>(swamped), slots);
+  return explain_edge(model_, clock, y, Interval(clock).include(clock + model_.direction() * reach), slack,
+                      slots);
 }
 
 std::string Integrator::explain(Outcome outcome, std::size_t lane) const {
@@ -76,7 +78,7 @@ std::string Integrator::explain(Outcome outcome, std::size_t lane) const {
                        sampler_->explain(sampler_->outcome(lane), lane));
   if (is_fixed()) {
     if (outcome != Outcome::step_failed) return where + ": " + describe(outcome);
-    const std::string blamed = explain_not_finite(model_, model_.clock(own.t), y);
+    const std::string blamed = explain_not_finite(model_, model_.clock(own.t), y, own.member->slots);
     if (!blamed.empty()) return where + ": " + blamed;
     return fmt::format("{}: in step {} {}; more steps may help", where, own.accepted + 1,
                        describe(own.last_failure));

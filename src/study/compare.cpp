@@ -214,7 +214,7 @@ class CompareStudy final : public ModelStudy {
     for (std::size_t i = 0; i < measured.size(); ++i) {
       Timing& timing = timings[task.candidates[i]] = measured[i];
       if (candidates_[task.candidates[i]].stepping == Stepping::adaptive)
-        timing.error_without_stops = searches[i].error_without_stops(findings[i].trial);
+        timing.error_without_stops = searches[i].error_without_stops(findings[i].point);
     }
     return {{}, to_record(timings)};
   }
@@ -230,7 +230,7 @@ class CompareStudy final : public ModelStudy {
     std::vector<std::vector<double>> seconds(searches.size());
     for (std::size_t round = 0; round < rounds; ++round) {
       for (std::size_t i = 0; i < searches.size(); ++i)
-        seconds[i].push_back(searches[i].repeat(findings[i].trial).run.seconds);
+        seconds[i].push_back(searches[i].repeat(findings[i].point).run.seconds);
     }
     std::vector<Timing> timings;
     for (std::vector<double>& repeats : seconds) {

@@ -62,10 +62,10 @@ std::string name_of_l(const Candidate& candidate) {
 }
 
 Strings setting_arguments(const Model& model, const Goal& goal, const Candidate& candidate,
-                          const Trial& trial) {
-  Strings words{"--steps", fmt::format("{:.0f}", trial.value)};
+                          const SearchPoint& point) {
+  Strings words{"--steps", fmt::format("{:.0f}", point.value)};
   if (candidate.stepping == Stepping::adaptive)
-    words = {"--rtol", fmt::format("{}", trial.value), "--atol", format_atol(atol_at(model, goal, trial))};
+    words = {"--rtol", fmt::format("{}", point.value), "--atol", format_atol(atol_at(model, goal, point))};
   if (candidate.jacobian.value_or(JacobianChoice::step) != JacobianChoice::step)
     words.insert(words.end(), {"--jacobian", name_of_l(candidate)});
   return words;
@@ -183,9 +183,9 @@ void add_ranking(Contents& contents, const Subject& subject, const Goal& goal,
   add("status", [](std::size_t, F f) { return static_cast<std::int64_t>(f.verdict); });
   add("reason", [&](std::size_t, F f) { return reason_for(f, any_reached); });
   add("jacobian", [&](std::size_t i, F) { return name_of_l(rows.candidates[i]); });
-  add("rtol", [&](std::size_t i, F f) { return fixed(i) ? not_a_number : f.trial.value; });
+  add("rtol", [&](std::size_t i, F f) { return fixed(i) ? not_a_number : f.point.value; });
   add("fixed_steps",
-      [&](std::size_t i, F f) { return static_cast<std::int64_t>(fixed(i) ? f.trial.value : 0); });
+      [&](std::size_t i, F f) { return static_cast<std::int64_t>(fixed(i) ? f.point.value : 0); });
   add("error", [](std::size_t, F f) { return f.result.end_error; });
   add("scaled_error", [](std::size_t, F f) { return f.result.scaled.value; });
   add("limiting_state", [&](std::size_t, F f) {
@@ -201,7 +201,7 @@ void add_ranking(Contents& contents, const Subject& subject, const Goal& goal,
     const Candidate& own = rows.candidates[i];
     return shell_quoted(
                {"solve", "--model", subject.model_source, "--scheme", subject.scheme_sources[own.scheme]}) +
-           " " + shell_quoted(setting_arguments(subject.model, goal, own, f.trial)) + " " +
+           " " + shell_quoted(setting_arguments(subject.model, goal, own, f.point)) + " " +
            shell_quoted(shared);
   });
 

@@ -64,9 +64,9 @@ TEST(Search, FindsTheFewestStepsThatAClosedFormAllows) {
   const Finding found = search.refine(search.scout(infinity));
   // N steps leave (1 + 1/N)^-N - 1/e, which is 1e-3 at N = 184.
   ASSERT_EQ(found.verdict, Finding::Verdict::reached);
-  EXPECT_THAT(found.trial.value, testing::AllOf(testing::Ge(184), testing::Le(200)));
+  EXPECT_THAT(found.point.value, testing::AllOf(testing::Ge(184), testing::Le(200)));
   EXPECT_NEAR(found.result.scaled.value,
-              std::pow(1 + 1 / found.trial.value, -found.trial.value) - std::exp(-1.0), 1e-13);
+              std::pow(1 + 1 / found.point.value, -found.point.value) - std::exp(-1.0), 1e-13);
 }
 
 TEST(Search, ALuckyCancellationDoesNotWin) {
@@ -77,7 +77,7 @@ TEST(Search, ALuckyCancellationDoesNotWin) {
   const auto backend = make_backend(model, {}, false);
   Search search(*backend, built_in_scheme("trapezoid"), Stepping::fixed, JacobianChoice::step, goal);
   EXPECT_LT(search.repeat({1}).scaled.value, 1e-14);
-  EXPECT_GT(search.refine(search.scout(infinity)).trial.value, 50);
+  EXPECT_GT(search.refine(search.scout(infinity)).point.value, 50);
 }
 
 }  // namespace

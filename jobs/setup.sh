@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs what is missing, builds into build/, and puts the Python package into build/venv.
 #
-#   jobs/setup.sh [test] [lint] [bench] [fuzz] [develop]     each word adds what that work needs
+#   jobs/setup.sh [test] [wheel] [lint] [bench] [fuzz] [develop]     each word adds what that work needs
 #
 # With modules (PETSC_DIR or LOADEDMODULES is set), without apt, or with STIFFBENCH_NO_INSTALL=1, it installs no
 # system package. STIFFBENCH_CMAKE_ARGS go to CMake. The output is kept in build/setup.log.
@@ -18,13 +18,16 @@ targets=(program library)
 for purpose in "$@"; do
   case $purpose in
   test)
-    packages+=(libgtest-dev libgmock-dev nlohmann-json3-dev git file dpkg-dev iproute2 procps
+    packages+=(libgtest-dev libgmock-dev nlohmann-json3-dev gfortran git file dpkg-dev iproute2 procps
       slurmctld slurmd slurm-client slurm-wlm-basic-plugins)
     # Ubuntu has Chromium only as a snap; the browser test uses it if it is there.
     grep -qs '^ID=debian' /etc/os-release && packages+=(chromium)
-    wheels+=(pytest pytest-xdist scipy sympy myokit 'cantera>=3.2' xarray h5netcdf playwright)
+    wheels+=(pytest pytest-xdist scipy sympy myokit 'cantera>=3.2' xarray h5netcdf playwright pandas auditwheel patchelf wheel)
     [[ -z ${STIFFBENCH_BIOMODELS:-} ]] || wheels+=(libroadrunner)
     targets+=(unit_tests core_tests)
+    ;;
+  wheel)
+    wheels+=(auditwheel patchelf wheel)
     ;;
   lint)
     packages+=(clang-format clang-tidy shellcheck libbenchmark-dev libsundials-dev)
@@ -32,7 +35,7 @@ for purpose in "$@"; do
     ;;
   bench)
     packages+=(libbenchmark-dev libsundials-dev)
-    wheels+=(scipy jax mpmath 'cantera>=3.2' libroadrunner)
+    wheels+=(scipy jax mpmath 'cantera>=3.2' libroadrunner numba 'CyRK>=0.20')
     targets+=(benchmarks)
     ;;
   fuzz)
@@ -42,7 +45,7 @@ for purpose in "$@"; do
     packages+=(ccache linux-perf valgrind)
     ;;
   *)
-    echo "usage: jobs/setup.sh [test] [lint] [bench] [fuzz] [develop]" >&2
+    echo "usage: jobs/setup.sh [test] [wheel] [lint] [bench] [fuzz] [develop]" >&2
     exit 2
     ;;
   esac

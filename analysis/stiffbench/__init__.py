@@ -8,19 +8,24 @@ import sys as _sys
 
 from . import _common
 from ._models.model import Model
-from ._results import Comparison, Result, ResultError, Sweep, open_file, open_folder
+from ._results import Comparison, Ensemble, Result, ResultError, Sweep, open_file, open_folder
 from ._results.table import Table
-from ._running.commands import Solution, compare, run, solve, sweep
+from ._running.commands import compare, ensemble, run, solve, sweep
+from ._running.solver import Solution, Solutions, Solver
 
 __all__ = [
     "Comparison",
+    "Ensemble",
     "Model",
     "Result",
     "ResultError",
     "Solution",
+    "Solutions",
+    "Solver",
     "Sweep",
     "Table",
     "compare",
+    "ensemble",
     "open_file",
     "open_folder",
     "run",

@@ -6,9 +6,6 @@
 
 namespace stiffbench {
 
-enum class Stepping : std::uint8_t { adaptive, fixed };
-inline const std::vector<std::string> stepping_names{"adaptive", "fixed"};
-
 /// A run, and how far it was from the reference. The errors are infinite if it stopped short.
 struct JudgedRun {
   SpanRun run;

@@ -28,6 +28,7 @@ Command paper_command();
 Command compare_command();
 Command run_command();
 Command solve_command();
+Command ensemble_command();
 Command sweep_command();
 Command list_command();
 Command show_command();

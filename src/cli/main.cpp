@@ -5,8 +5,8 @@
 #include "cli/command.hpp"
 #include "petsc/runtime.hpp"
 #include "stiffbench/stiffbench.hpp"
-#include "study/table.hpp"
 #include "study/world.hpp"
+#include "support/table.hpp"
 
 namespace stiffbench {
 namespace {
@@ -15,7 +15,7 @@ namespace {
 int report(bool speak) {
   const Failure failure = Failure::current();
   if (speak) std::fprintf(stderr, "stiffbench: %s\n", failure.text.c_str());
-  return failure.kind == Failure::Kind::input ? 2 : failure.kind == Failure::Kind::interrupted ? 75 : 1;
+  return failure.exit_status();
 }
 
 int run_command_line(const std::vector<Command>& commands, const std::vector<std::string>& words) {
@@ -36,8 +36,9 @@ int run_command_line(const std::vector<Command>& commands, const std::vector<std
 }
 
 int run_program(const std::vector<std::string>& words) {
-  const std::vector<Command> commands{compare_command(), solve_command(), sweep_command(), run_command(),
-                                      paper_command(),   list_command(),  show_command(),  check_command()};
+  const std::vector<Command> commands{compare_command(), solve_command(), ensemble_command(),
+                                      sweep_command(),   run_command(),   paper_command(),
+                                      list_command(),    show_command(),  check_command()};
   // From before MPI starts until after it ends, so that no signal finds a rank unguarded.
   std::optional<StopSignals> signals;
   if (std::ranges::any_of(

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "study/settings.hpp"
+#include "study/choices.hpp"
 
 namespace stiffbench {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "step/lanes.hpp"
+#include "lanes/one_lane.hpp"
 
 namespace stiffbench {
 namespace {

@@ -14,11 +14,14 @@ namespace {
 struct CsvRow {
   std::string_view text;
   int line;
+  bool is_comment;
 };
 
-std::vector<CsvRow> csv_rows(std::string_view text) {
+/// `line` is the number of the line before the text, and then of its last.
+std::vector<CsvRow> csv_rows(std::string_view text, int& line) {
   std::vector<CsvRow> rows;
-  for (int line = 1; !text.empty(); ++line) {
+  while (!text.empty()) {
+    ++line;
     const std::string_view row = text.substr(0, text.find('\n'));
     text.remove_prefix(std::min(row.size() + 1, text.size()));
     // A spreadsheet writes a failed cell as #N/A, #DIV/0! or ####, which must not pass for a comment.
@@ -26,9 +29,9 @@ std::vector<CsvRow> csv_rows(std::string_view text) {
     const bool failed_cell =
         first == "#N/A" || first.ends_with('!') || first.ends_with('?') ||
         (first.starts_with("###") && row.find_first_of(",;\t") != std::string_view::npos);
-    if (row.find_first_not_of(" \t,;\"") != std::string_view::npos &&
-        (!first.starts_with('#') || failed_cell))
-      rows.push_back({row, line});
+    const bool is_comment = first.starts_with('#') && !failed_cell;
+    if (row.find_first_not_of(" \t,;\"") != std::string_view::npos)
+      rows.push_back({is_comment ? trim(trim(row).substr(1)) : row, line, is_comment});
   }
   return rows;
 }
@@ -80,40 +83,148 @@ bool may_group_thousands(std::string_view cell) {
          cell.find_first_not_of("0123456789", comma + 1) == std::string_view::npos;
 }
 
+/// Reads the numbers of one file, and sees to it that a comma means one thing throughout.
+class CsvNumbers {
+ public:
+  CsvNumbers(std::string file, char separator) : file_(std::move(file)), decimal_comma_(separator == ';') {}
+
+  /// `column` is its name, if it has one.
+  double read(const std::string& cell, int line, const std::string& column = "") {
+    const std::optional<double> value = csv_number(cell);
+    if (!value) {
+      bad_input({file_, line, 1}, "'{:.40}'{} is not a plain number such as 1234.5", cell,
+                column.empty() ? "" : " under " + column);
+    }
+    decimal_point_ = decimal_point_ || cell.find('.') != std::string::npos;
+    if (cell.find(',') == std::string::npos) return *value;
+    decimal_comma_ = decimal_comma_ || !may_group_thousands(cell);
+    doubtful_line_ = line;
+    return *value;
+  }
+
+  void finish() const {
+    if (doubtful_line_ == 0 || (decimal_comma_ && !decimal_point_)) return;
+    bad_input(
+        {file_, doubtful_line_, 1},
+        "this comma could mark decimals or thousands; save the numbers without separators for thousands");
+  }
+
+ private:
+  std::string file_;
+  bool decimal_comma_;
+  bool decimal_point_ = false;
+  int doubtful_line_ = 0;
+};
+
+bool starts_like_number(const std::string& cell) {
+  const std::size_t digit = trim(cell).find_first_of("0123456789");
+  return digit != std::string_view::npos && digit == trim(cell).find_first_not_of("+-.,\u2212");
+}
+
+bool is_csv_number(const std::string& cell) {
+  return csv_number(cell).has_value();
+}
+
+class NamedCsv {
+ public:
+  NamedCsv(std::string file, const NamedColumns& reader) : file_(std::move(file)), reader_(reader) {}
+
+  void take(const CsvRow& row) {
+    if (!numbers_ && take_heading(row)) return;
+    if (row.is_comment) return;
+    const std::vector<std::string> cells = csv_cells(row.text, separator_);
+    if (!numbers_) begin(row, cells.size());
+    if (cells.size() != labels_ + names_.size()) {
+      bad_input({file_, row.line, 1}, "this row has {} values, but there are {} names ({})",
+                cells.size() - std::min(labels_, cells.size()), names_.size(), join_names(names_));
+    }
+    for (std::size_t k = 0; k < names_.size(); ++k)
+      values_[k] = numbers_->read(cells[labels_ + k], row.line, names_[k]);
+    reader_.on_row(values_);
+  }
+
+  void finish() const {
+    if (!numbers_) bad_input("{} has no row of numbers below a row of names", file_);
+    numbers_->finish();
+  }
+
+ private:
+  /// False for the first row of values. The names are the last heading that the caller knows, and NumPy
+  /// writes them as a comment.
+  bool take_heading(const CsvRow& row) {
+    const char separator = csv_separator(row.text);
+    std::vector<std::string> cells = csv_cells(row.text, separator);
+    for (std::string& cell : cells) cell = canonical_name(std::string(trim(cell)));
+    const auto known = static_cast<std::size_t>(std::ranges::count_if(cells, reader_.knows));
+    const auto numbers = static_cast<std::size_t>(std::ranges::count_if(cells, is_csv_number));
+    if (row.is_comment && (known == 0 || known < cells.size() || is_known_)) return true;
+    if (known == 0 &&
+        (is_known_ || (numbers > 0 && numbers + 1 >= cells.size() && (numbers > 1 || cells.size() == 1))))
+      return false;
+    is_known_ = known > 0;
+    names_ = std::move(cells);
+    names_line_ = row.line;
+    // A single column has no separator, and may have decimal commas.
+    separator_ = names_.size() == 1 ? '\t' : separator;
+    return true;
+  }
+
+  void begin(const CsvRow& row, std::size_t cells) {
+    if (names_.empty()) bad_input({file_, row.line, 1}, "the columns need a row of names above them");
+    static const std::vector<std::string> label_names{"", "id", "index", "member", "subject", "unnamed: 0"};
+    if (names_.size() > 1 && !reader_.knows(names_[0]) &&
+        std::ranges::count(label_names, lower_case(names_[0])) > 0) {
+      names_.erase(names_.begin());
+      labels_ = 1;
+    } else if (cells == names_.size() + 1 && row.text.starts_with('"')) {
+      labels_ = 1;  // R's write.table puts nothing above them
+    }
+    reader_.on_names(names_, {file_, names_line_, 1});
+    values_.resize(names_.size());
+    numbers_.emplace(file_, separator_);
+  }
+
+  std::string file_;
+  const NamedColumns& reader_;
+  std::vector<std::string> names_;
+  int names_line_ = 0;
+  bool is_known_ = false;
+  char separator_ = ',';
+  std::size_t labels_ = 0;
+  std::optional<CsvNumbers> numbers_;  // from the first row of values on
+  std::vector<double> values_;
+};
+
 }  // namespace
 
 std::vector<NumberPair> read_two_columns(const Source& source) {
-  const std::vector<CsvRow> rows = csv_rows(source.text);
-  std::vector<NumberPair> pairs;
+  int lines = 0;
+  std::vector<CsvRow> rows = csv_rows(source.text, lines);
+  std::erase_if(rows, [](const CsvRow& row) { return row.is_comment; });
   const char separator = rows.empty() ? ',' : csv_separator(rows.back().text);
-  bool decimal_comma = separator == ';';
-  int doubtful_line = 0;
-  bool decimal_point = false;
-  for (const auto& [text, line] : rows) {
-    const std::vector<std::string> cells = csv_cells(text, separator);
-    const auto starts_like_number = [](const std::string& cell) {
-      const std::size_t digit = trim(cell).find_first_of("0123456789");
-      return digit != std::string_view::npos && digit == trim(cell).find_first_not_of("+-.,");
-    };
+  CsvNumbers numbers(source.name, separator);
+  std::vector<NumberPair> pairs;
+  for (const CsvRow& row : rows) {
+    const std::vector<std::string> cells = csv_cells(row.text, separator);
     if (pairs.empty() && std::ranges::none_of(cells, starts_like_number)) continue;
-    const Location at{source.name, line, 1};
-    if (cells.size() != 2)
-      bad_input(at, "expected two columns, a time and a value, but this row has {}", cells.size());
-    for (const std::string& cell : cells) {
-      if (!csv_number(cell)) bad_input(at, "'{:.40}' is not a plain number such as 1234.5", cell);
-      decimal_point = decimal_point || cell.find('.') != std::string::npos;
-      if (cell.find(',') == std::string::npos) continue;
-      decimal_comma = decimal_comma || !may_group_thousands(cell);
-      doubtful_line = line;
+    if (cells.size() != 2) {
+      bad_input({source.name, row.line, 1}, "expected two columns, a time and a value, but this row has {}",
+                cells.size());
     }
-    pairs.push_back({*csv_number(cells[0]), *csv_number(cells[1]), line});
+    pairs.push_back({numbers.read(cells[0], row.line), numbers.read(cells[1], row.line), row.line});
   }
-  if (doubtful_line > 0 && (!decimal_comma || decimal_point)) {
-    bad_input(
-        {source.name, doubtful_line, 1},
-        "this comma could mark decimals or thousands; save the numbers without separators for thousands");
-  }
+  numbers.finish();
   return pairs;
+}
+
+void read_named_columns(const std::filesystem::path& path, const NamedColumns& reader) {
+  const auto next_lines = read_lines(path, "CSV file");
+  NamedCsv table(path.string(), reader);
+  int line = 0;
+  for (std::string text = next_lines(); !text.empty(); text = next_lines()) {
+    for (const CsvRow& row : csv_rows(text, line)) table.take(row);
+  }
+  table.finish();
 }
 
 }  // namespace stiffbench

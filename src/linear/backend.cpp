@@ -13,9 +13,14 @@ namespace {
 
 using Kind = BackendOptions::Kind;
 
-// Crossovers, measured as docs/performance.md describes.
-constexpr std::size_t simd_wins_up_to = 150;
+/// A crossover, measured as docs/performance.md describes.
 constexpr double dense_wins_above_fill = 0.25;
+
+Array in_each_lane(In values, std::size_t width) {
+  Array all;
+  for (const double value : values) all.insert(all.end(), width, value);
+  return all;
+}
 
 }  // namespace
 
@@ -40,9 +45,8 @@ Costs& Costs::operator+=(const Costs& other) {
   return *this;
 }
 
-Backend::Backend(const Model& model, const Kernels& kernels) : model_(model), kernels_(kernels) {
-  for (const double value : model.held_at_start(model)) held_.insert(held_.end(), width(), value);
-}
+Backend::Backend(const Model& model, const Kernels& kernels)
+    : model_(model), kernels_(kernels), held_(in_each_lane(model.held_at_start(model), kernels.width)) {}
 
 std::unique_ptr<Evaluator> Backend::make_evaluator() const {
   auto evaluator = model_.make_evaluator(kernels_);
@@ -60,16 +64,18 @@ std::unique_ptr<LinearSystem> Backend::make_newton_system(std::complex<double> s
 }
 
 Array initial_state(const Backend& backend) {
-  Array y;
-  for (const double value : backend.model().initial) y.insert(y.end(), backend.width(), value);
-  return y;
+  return in_each_lane(backend.model().initial, backend.width());
 }
 
 Array initial_jacobian(const Backend& backend) {
-  Array values(backend.jacobian_size());
   const Model& model = backend.model();
-  model.make_evaluator(backend.kernels())
-      ->jacobian(Array(backend.width(), model.clock(model.span[0])), initial_state(backend), values);
+  const Member& member = backend.owner_of_l();
+  const Array held = in_each_lane(model.held_at_start(member), backend.width());
+  const auto evaluator = model.make_evaluator(backend.kernels());
+  evaluator->follow(held);
+  Array values(backend.jacobian_size());
+  evaluator->jacobian(Array(backend.width(), model.clock(model.span[0])),
+                      in_each_lane(member.initial, backend.width()), values);
   return values;
 }
 

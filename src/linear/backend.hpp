@@ -118,6 +118,10 @@ class Backend {
   /// Sets one lane's branches, and its slots if they follow. No values free its branches.
   void hold(std::size_t lane, In values);
 
+  /// Whose initial Jacobian or linear part a fixed L is. It is the model, until another is chosen.
+  [[nodiscard]] const Member& owner_of_l() const { return *owner_of_l_; }
+  void take_l_from(const Member& member) { owner_of_l_ = &member; }
+
   virtual std::unique_ptr<LinearSystem> make_system(const Matrix& c) = 0;
   /// I - shift h L, on real and then imaginary parts if the shift is complex. It may trade accuracy for
   /// speed.
@@ -136,15 +140,23 @@ class Backend {
   const Model& model_;
   const Kernels& kernels_;
   Array held_;
+  const Member* owner_of_l_ = &model_;
 };
 
 /// The model's initial state in every lane.
 Array initial_state(const Backend& backend);
-/// The Jacobian there.
+/// The Jacobian at the start of `owner_of_l`.
 Array initial_jacobian(const Backend& backend);
+
+/// A crossover, measured as docs/performance.md describes.
+inline constexpr std::size_t simd_wins_up_to = 150;
 
 /// What `automatic` means for this model. Refuses a back end that cannot hold it, or that its library lacks.
 BackendOptions::Kind choose_backend(const Model& model, const BackendOptions& options);
+
+inline bool on_krylov(const Model& model, const BackendOptions& options) {
+  return choose_backend(model, options) == BackendOptions::Kind::krylov;
+}
 
 /// `batched` asks for a full batch of lanes, which only simd has. The model must outlive the back end.
 std::unique_ptr<Backend> make_backend(const Model& model, const BackendOptions& options, bool batched);

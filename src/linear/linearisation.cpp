@@ -16,7 +16,9 @@ Linearisation::Linearisation(const Backend& backend, JacobianChoice choice, bool
   const Model& model = backend.model();
   Array whole;
   if (choice == JacobianChoice::linear) {
-    for (const double value : linear_part(model)) whole.insert(whole.end(), backend.width(), value);
+    const Member& member = backend.owner_of_l();
+    for (const double value : &member == &model ? linear_part(model) : linear_part(model, member))
+      whole.insert(whole.end(), backend.width(), value);
   }
   // In a tangent system, the derivatives of the diagonal are the diagonals of the other blocks.
   const Tangent* tangent = tangent_of(model);

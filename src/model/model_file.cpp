@@ -293,9 +293,13 @@ Model load_model(const Source& source, const Overrides& overrides, const Group& 
   return model;
 }
 
+Source source_of(const Model& model) {
+  return {.name = model.name + ".toml", .text = model.definition, .files = model.files};
+}
+
 Model load_tangent_system(const Model& model, const Overrides& overrides, std::vector<Direction> directions,
                           bool holds_l) {
-  const Source source{.name = model.name + ".toml", .text = model.definition, .files = model.files};
+  const Source source = source_of(model);
   Model system =
       Loader(source, overrides, std::make_shared<Tangent>(model, std::move(directions), holds_l)).run({});
   system.library = model.library;

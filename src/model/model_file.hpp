@@ -28,6 +28,9 @@ struct Overrides {
 Model load_model(const Source& source, const Overrides& overrides = {}, const Group& group = {},
                  const BackendLibrary* library = nullptr);
 
+/// What a model was loaded from, with the files that it names.
+Source source_of(const Model& model);
+
 /// The tangent system of a model that was loaded from a file with these overrides. See `Tangent`.
 Model load_tangent_system(const Model& model, const Overrides& overrides, std::vector<Direction> directions,
                           bool holds_l);

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "lanes/one_lane.hpp"
 #include "scheme/radau_tableau.hpp"
-#include "step/lanes.hpp"
 #include "step/stage_system.hpp"
 
 namespace stiffbench {

@@ -164,6 +164,14 @@ std::string Scheme::identity() const {
   return text;
 }
 
+std::string warnings_for_solving(const Scheme& scheme, bool adaptive) {
+  const std::string text = warnings_about(scheme, adaptive);
+  return scheme.order > 0
+             ? text
+             : fmt::format("stiffbench: {} has order 0, so it does not converge to the solution\n{}",
+                           scheme.name, text);
+}
+
 std::string warnings_about(const Scheme& scheme, bool adaptive) {
   std::string text;
   if (const int order = order_of(scheme, {}, scheme.order); order < scheme.order) {

@@ -58,5 +58,7 @@ Scheme load_scheme(const Source& source);
 
 /// What someone who runs the scheme without checking it should know, as whole lines; usually nothing.
 std::string warnings_about(const Scheme& scheme, bool adaptive);
+/// The same, and whether it converges at all.
+std::string warnings_for_solving(const Scheme& scheme, bool adaptive);
 
 }  // namespace stiffbench

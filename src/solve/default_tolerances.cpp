@@ -49,21 +49,28 @@ Tolerances member_tolerances(const Model& model, const Sizes& nominal, const Mem
   return sizes.tolerances(rtol);
 }
 
-bool tighten_for_member(const Model& model, const Sizes& nominal, std::vector<double> peak,
-                        Tolerances& tolerances) {
+bool tighten_for_member(const Model& model, const Sizes& nominal, std::vector<double>& peak,
+                        const std::function<std::vector<double>()>& noise, Tolerances& tolerances) {
   spread_over_fields(model, peak);
+  std::vector<double> own_noise;
   const auto wanted = [&](std::size_t i) {
     const bool is_tail = nominal.peak[i] > 0 && nominal.peak[i] < nominal.usual[i];
     if (is_tail || peak[i] <= nominal.zero_below[i]) return infinity;
-    // A state as small as the rounding of the model's own may be zero by symmetry in this member.
-    const double ratio =
-        std::max(peak[i] / std::max(nominal.peak[i], nominal.usual[i]), epsilon / tolerances.rtol);
-    return std::max({tolerances.rtol * nominal.floor[i] * ratio, nominal.noise[i], smallest_atol});
+    const double ratio = peak[i] / std::max(nominal.peak[i], nominal.usual[i]);
+    return std::max(
+        {tolerances.rtol * nominal.floor[i] * ratio, own_noise.empty() ? 0 : own_noise[i], smallest_atol});
   };
   std::vector<double>& atol = tolerances.atol_by_state;
-  bool too_coarse = false;
-  for (std::size_t i = 0; i < atol.size(); ++i) too_coarse = too_coarse || atol[i] > member_slack * wanted(i);
-  if (!too_coarse) return false;
+  const auto is_too_coarse = [&] {
+    for (std::size_t i = 0; i < atol.size(); ++i) {
+      if (atol[i] > member_slack * wanted(i)) return true;
+    }
+    return false;
+  };
+  if (!is_too_coarse()) return false;
+  // A state that seems small may be zero by symmetry in this member.
+  own_noise = noise();
+  if (!is_too_coarse()) return false;
   for (std::size_t i = 0; i < atol.size(); ++i) atol[i] = std::min(atol[i], wanted(i));
   tolerances.atol = std::ranges::min(atol);
   return true;

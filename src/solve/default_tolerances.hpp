@@ -16,8 +16,8 @@ Tolerances reference_tolerances(const Model& model, double rtol);
 /// For another member's first run, from the sizes of the model itself and the member's initial state.
 Tolerances member_tolerances(const Model& model, const Sizes& nominal, const Member& member, double rtol);
 /// After a run that had these peaks. If some state was too small for its atol, this lowers the tolerances and
-/// returns true, and the run must be repeated.
-bool tighten_for_member(const Model& model, const Sizes& nominal, std::vector<double> peak,
-                        Tolerances& tolerances);
+/// returns true, and the run must be repeated. Only then is `noise` asked what rounding adds in a step.
+bool tighten_for_member(const Model& model, const Sizes& nominal, std::vector<double>& peak,
+                        const std::function<std::vector<double>()>& noise, Tolerances& tolerances);
 
 }  // namespace stiffbench

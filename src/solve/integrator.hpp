@@ -5,9 +5,9 @@
 
 #include "events/breaks.hpp"
 #include "events/poles.hpp"
+#include "lanes/one_lane.hpp"
 #include "solve/controller.hpp"
 #include "solve/pace.hpp"
-#include "step/lanes.hpp"
 #include "support/polling.hpp"
 
 namespace stiffbench {

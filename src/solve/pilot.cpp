@@ -300,6 +300,17 @@ const Pilot& pilot_of(const Model& model) {
   return model.derived.get<Pilot>([&] { return run_pilot(model, model.span[1]); });
 }
 
+const Pilot& pilot_until(const Model& model, double end) {
+  using ShorterPilots = std::array<Once<Pilot>, 24>;
+  const double needed = model.ahead(model.span[0], end);
+  double length = model.duration();
+  std::size_t level = 0;
+  for (; needed > 0 && length >= 4 * needed && level < std::tuple_size_v<ShorterPilots>; ++level) length /= 4;
+  if (level == 0) return pilot_of(model);
+  return model.derived.get<ShorterPilots>([] { return ShorterPilots(); })[level - 1].get(
+      [&] { return run_pilot(model, model.span[0] + model.direction() * length); });
+}
+
 void adopt_sizes(const Model& model, Sizes sizes) {
   model.derived.get<Pilot>([&] { return Pilot{std::move(sizes)}; });
 }

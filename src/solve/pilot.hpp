@@ -16,6 +16,8 @@ struct Pilot : Sizes {
 Pilot run_pilot(const Model& model, double end);
 /// Over the whole span. It is made once.
 const Pilot& pilot_of(const Model& model);
+/// To `end` or at most four times as far, so that a few pilots, each made once, serve all calls.
+const Pilot& pilot_until(const Model& model, double end);
 /// Makes these the model's `pilot_of`, which must not have been asked for yet.
 void adopt_sizes(const Model& model, Sizes sizes);
 

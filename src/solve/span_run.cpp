@@ -37,9 +37,8 @@ class NominalRun final : public RunList {
 
 }  // namespace
 
-Tolerances tolerances_for(const Model& model, double rtol, const AtolChoice& atol, const Sizes* sizes) {
+std::vector<double> given_atol(const Model& model, const AtolChoice& atol) {
   const std::vector<std::string>& names = model.variables;
-  if (atol.values.size() == 1 && atol.by_name.empty()) return {rtol, atol.values[0]};
   if (atol.values.size() > 1 && atol.values.size() != names.size()) {
     bad_input("--atol has {} numbers, but {} has {} states or fields ({}); give one for each, or name=value",
               atol.values.size(), model.name, names.size(), join_names(names));
@@ -51,16 +50,29 @@ Tolerances tolerances_for(const Model& model, double rtol, const AtolChoice& ato
     if (found == names.end()) bad_input("--atol: unknown state '{}'{}", name, suggest(name, names, "states"));
     by_variable[static_cast<std::size_t>(found - names.begin())] = value;
   }
-  const bool complete = std::ranges::none_of(by_variable, [](double value) { return std::isnan(value); });
-  const Tolerances usual = complete ? Tolerances() : default_tolerances(model, rtol, sizes);
-  if (atol.values.empty() && atol.by_name.empty()) return usual;
-  Tolerances tolerances{rtol};
+  return by_variable;
+}
+
+bool is_complete(In given) {
+  return std::ranges::none_of(given, [](double value) { return std::isnan(value); });
+}
+
+Tolerances with_given_atol(const Model& model, const Tolerances& usual, In given) {
+  Tolerances tolerances{usual.rtol};
   for (std::size_t i = 0; i < model.size(); ++i) {
-    const double given = by_variable[i % names.size()];
-    tolerances.atol_by_state.push_back(std::isnan(given) ? usual.atol_of(i) : given);
+    const double own = given[i % given.size()];
+    tolerances.atol_by_state.push_back(std::isnan(own) ? usual.atol_of(i) : own);
   }
   tolerances.atol = model.group().min(std::ranges::min(tolerances.atol_by_state));
   return tolerances;
+}
+
+Tolerances tolerances_for(const Model& model, double rtol, const AtolChoice& atol, const Sizes* sizes) {
+  if (atol.empty()) return default_tolerances(model, rtol, sizes);
+  if (atol.values.size() == 1 && atol.by_name.empty()) return {rtol, atol.values[0]};
+  const std::vector<double> given = given_atol(model, atol);
+  return with_given_atol(
+      model, is_complete(given) ? Tolerances{rtol} : default_tolerances(model, rtol, sizes), given);
 }
 
 Integrator make_integrator(Backend& backend, const Scheme& scheme, const SpanSetting& setting,

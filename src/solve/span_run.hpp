@@ -7,14 +7,22 @@
 
 namespace stiffbench {
 
+enum class Stepping : std::uint8_t { adaptive, fixed };
+inline const std::vector<std::string> stepping_names{"adaptive", "fixed"};
+
 /// What --atol says: nothing, one number, a number for each state or field, or numbers for some by name.
 struct AtolChoice {
   std::vector<double> values;
   Parameters by_name;
+
+  [[nodiscard]] bool empty() const { return values.empty() && by_name.empty(); }
 };
 
-/// Refuses a choice that does not fit the model. The states that it leaves out get their
-/// `default_tolerances`.
+/// By variable, with NaN for those that the choice leaves out. Refuses one that does not fit the model.
+std::vector<double> given_atol(const Model& model, const AtolChoice& atol);
+bool is_complete(In given);
+Tolerances with_given_atol(const Model& model, const Tolerances& usual, In given);
+/// The states that the choice leaves out get their `default_tolerances`.
 Tolerances tolerances_for(const Model& model, double rtol, const AtolChoice& atol,
                           const Sizes* sizes = nullptr);
 

@@ -33,13 +33,18 @@ std::vector<double> default_times(const Model& model) {
   return times;
 }
 
-std::vector<double> checked_times(const Model& model, std::vector<double> times) {
+void check_within_span(const Model& model, In times, std::string_view dashes) {
   for (const double t : times) {
+    if (std::isnan(t)) bad_input("{}times: one of them is NaN", dashes);
     if (model.before(t, model.span[0]) || model.before(model.span[1], t)) {
-      bad_input("--times: {} lies outside the span of {}, {} to {}; --span changes that", t, model.name,
-                model.span[0], model.span[1]);
+      bad_input("{0}times: {1} lies outside the span of {2}, {3} to {4}; {0}span changes that", dashes, t,
+                model.name, model.span[0], model.span[1]);
     }
   }
+}
+
+std::vector<double> checked_times(const Model& model, std::vector<double> times) {
+  check_within_span(model, times, "--");
   std::ranges::sort(times, [&](double a, double b) { return model.before(a, b); });
   times.erase(std::unique(times.begin(), times.end()), times.end());
   return times;

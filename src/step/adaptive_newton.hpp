@@ -2,7 +2,7 @@
 // Its tests of convergence are those of Hairer and Wanner, Solving ODEs II, section IV.8.
 #pragma once
 
-#include "step/lanes.hpp"
+#include "lanes/one_lane.hpp"
 #include "step/stage_system.hpp"
 #include "step/tolerances.hpp"
 
@@ -15,7 +15,10 @@ class AdaptiveNewton {
   /// `target` is the error that may be left in the stages, in units of the tolerance.
   AdaptiveNewton(Backend& backend, const ErrorNorm& norm, double target, int most_iterations);
 
-  void restart() { wants_jacobian_ = true; }
+  void restart() {
+    wants_jacobian_ = true;
+    step_work_ = 0;
+  }
   void start_attempt() { wants_jacobian_ = wants_jacobian_ || backend_.width() > 1; }
 
   /// Solves in the lanes that have a step and are still ok, and marks those that fail. Returns whether any

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "step/lanes.hpp"
+#include "lanes/one_lane.hpp"
 
 namespace stiffbench {
 

@@ -3,6 +3,8 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
+#include <cmath>
+#include <numeric>
 #include <sstream>
 
 #include "petsc/petsc_options.hpp"
@@ -82,6 +84,35 @@ std::string origin_note(const Attributes& stored) {
       program_commit());
 }
 
+/// The stride of a grid with the file's number of points, on the base grid of the build that made it.
+std::string stride_then(const Attributes& stored) {
+  if (stored.contains("stride")) return text_of(stored, "stride");
+  if (!stored.contains("points") || !stored.contains("level")) return "";
+  const double pairs = std::stod(text_of(stored, "points")) - 1;
+  const auto intervals = std::llround(pairs / std::exp2(std::stod(text_of(stored, "level"))));
+  const auto common = std::max(1LL, std::gcd(intervals, std::llround(pairs)));
+  return fmt::format("{}/{}", intervals / common, std::llround(pairs) / common);
+}
+
+bool is_same_study(const Attributes& stored, const Header& header,
+                   const std::optional<std::string>& format_1_choices) {
+  if (text_of(stored, "format_version") != "1")
+    return text_of(stored, "study") == header.identity(0).study_text();
+  return format_1_choices && is_same_in_format_1(stored, header, *format_1_choices);
+}
+
+/// Another build may have laid another base grid, which changes the stride that a number of points amounts
+/// to.
+bool is_same_on_its_base_grid(const Attributes& stored, Header header,
+                              std::optional<std::string> format_1_choices) {
+  const std::string now = text_of(header.choices, "stride");
+  if (now.empty() || origin_note(stored).empty()) return false;
+  header.choices["stride"] = stride_then(stored);
+  if (format_1_choices)
+    format_1_choices->replace(format_1_choices->find(now), now.size(), stride_then(stored));
+  return is_same_study(stored, header, format_1_choices);
+}
+
 }  // namespace
 
 void check_name_is_free(const fs::path& path) {
@@ -97,10 +128,9 @@ std::optional<std::string> check_finished(const fs::path& path, const Header& he
   std::error_code ignored;
   if (!exists(path, ignored)) return std::nullopt;
   const Attributes stored = read_attributes(path);
-  const bool same = text_of(stored, "format_version") == "1"
-                        ? format_1_choices && is_same_in_format_1(stored, header, *format_1_choices)
-                        : text_of(stored, "study") == header.identity(0).study_text();
-  if (same) return fmt::format("{}: already complete, skipped{}\n", path.string(), origin_note(stored));
+  if (is_same_study(stored, header, format_1_choices) ||
+      is_same_on_its_base_grid(stored, header, format_1_choices))
+    return fmt::format("{}: already complete, skipped{}\n", path.string(), origin_note(stored));
   bad_input("{} {}; choose another folder with --out, or replace it with --force", path.string(),
             stored.contains("study") ? "holds a different study" + difference(path, stored, header)
                                      : "exists, and is damaged or not a stiffbench result");
@@ -126,7 +156,7 @@ fs::path set_aside(const fs::path& path) {
   fs::path place = folder / path.filename();
   std::error_code error;
   for (int copy = 2; exists(place, error); ++copy)
-    place = folder / fmt::format("{}.{}.h5", path.stem().string(), copy);
+    place = folder / fmt::format("{}.{}{}", path.stem().string(), copy, path.extension().string());
   create_directory(folder, error);
   if (!error) rename(path, place, error);
   if (error) fail("cannot move {} to {}: {}", path.string(), place.string(), error.message());

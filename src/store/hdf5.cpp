@@ -203,12 +203,6 @@ std::vector<Element> read_dataset(const std::filesystem::path& path, const std::
 
 }  // namespace
 
-void Contents::add_index(const std::string& name, std::size_t length) {
-  std::vector<std::int64_t> index(length);
-  std::iota(index.begin(), index.end(), 0);
-  add_axis(name, std::move(index));
-}
-
 std::map<std::string, Extent> write_hdf5(const std::filesystem::path& path, const Contents& contents) {
   start_library();
   return Writer(path, contents).run();
@@ -218,12 +212,6 @@ Attributes read_attributes(const std::filesystem::path& path) {
   Attributes attributes;
   H5Aiterate2(open_to_read(path), H5_INDEX_NAME, H5_ITER_NATIVE, nullptr, collect_attribute, &attributes);
   return attributes;
-}
-
-std::string text_of(const Attributes& attributes, const std::string& name) {
-  const auto found = attributes.find(name);
-  if (found == attributes.end()) return "";
-  return std::visit([](const auto& value) { return fmt::format("{}", value); }, found->second);
 }
 
 std::vector<double> read_numbers(const std::filesystem::path& path, const std::string& dataset) {

@@ -12,6 +12,7 @@
 #include "support/array.hpp"
 #include "support/error.hpp"
 #include "support/hash.hpp"
+#include "support/version.hpp"
 
 namespace stiffbench {
 namespace {
@@ -23,6 +24,8 @@ constexpr std::uint64_t slack = std::uint64_t{1} << 18U;
 
 /// Every version can read the part from `magic` on, and so tell another's file from a damaged one.
 struct Footer {
+  /// In the files of the first two releases, other bytes stand here.
+  std::uint64_t release = checksum(std::string_view(program_version()));
   std::uint64_t workers = 0;
   std::array<char, 16> magic{"stiffbench part"};
   std::uint64_t study = 0;
@@ -86,6 +89,13 @@ std::string ResumableFile::Identity::study_text() const {
   return fmt::format("{:016x}", study);
 }
 
+bool ResumableFile::is_of_another_release(const fs::path& path) {
+  std::error_code ignored;
+  if (!exists(partial_path(path), ignored)) return false;
+  const auto footer = read_footer(RawFile(partial_path(path), O_RDONLY));
+  return footer && footer->release != Footer().release;
+}
+
 void ResumableFile::check_partial(const fs::path& path, const Identity& identity) {
   std::error_code ignored;
   const fs::path partial = partial_path(path);
@@ -131,7 +141,7 @@ ResumableFile::ResumableFile(const fs::path& path, const Identity& identity, Con
     // An empty file and one with just its footer are both sound, so there is no bad moment to die.
     journal_ = (skeleton.file.size() + slack + journal.room) / 4096 * 4096;
     const std::uint64_t end = record_offset(journal.units) + journal.last_record_size.value_or(0);
-    const std::uint64_t footer_offset = (end / 64 + 1) * 64;  // within one page
+    const std::uint64_t footer_offset = (end / 128 + 1) * 128;  // within one page
     footer = Footer{.workers = journal.workers,
                     .study = identity.study,
                     .build = checksum(std::array{identity.build}, journal.workers),

@@ -37,6 +37,8 @@ class ResumableFile {
   };
 
   static std::filesystem::path partial_path(std::filesystem::path path) { return path += ".partial"; }
+  /// Whether there is a partial file that another release has begun.
+  static bool is_of_another_release(const std::filesystem::path& path);
   /// Refuses a partial file that could not be resumed.
   static void check_partial(const std::filesystem::path& path, const Identity& identity);
   /// The `workers` of a partial file that can be resumed.

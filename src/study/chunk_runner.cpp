@@ -39,7 +39,8 @@ ChunkRunner::ChunkRunner(const Model& model, const std::vector<Scheme>& schemes,
       keep_steppers_(is_light(*backend_, settings.backend)) {}
 
 UnitResult ChunkRunner::run(const PairRange& range, const Scales& scales) {
-  const bool store_states = settings_.stores_states(model_);
+  // The bias of a fit needs y, whether or not the file gets it.
+  const bool store_states = settings_.stores_states(model_) || !settings_.gradient.empty();
   pairs_ = range.pairs();
   const std::vector<double> t(range.times.begin(), range.times.end() - 1);
   std::vector<double> h(pairs_);

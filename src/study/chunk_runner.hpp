@@ -5,7 +5,7 @@
 #include "reference/scales.hpp"
 #include "step/stepper.hpp"
 #include "store/unit.hpp"
-#include "study/settings.hpp"
+#include "study/choices.hpp"
 
 namespace stiffbench {
 

@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "reference/gradient_reference.hpp"
-#include "study/table.hpp"
 #include "support/least_squares.hpp"
+#include "support/table.hpp"
 
 namespace stiffbench {
 

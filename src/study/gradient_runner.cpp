@@ -99,6 +99,7 @@ std::vector<double> GradientRunner::run(const PairRange& range, const Scales& sc
   std::vector<std::uint8_t> statuses;
   std::vector<double> derivative(directions * n_);
   std::vector<double> y1(n_);
+  const std::vector<double>& plain_y = result.get<double>("y");
   for (std::size_t scheme = 0; scheme < subject_.schemes.size(); ++scheme) {
     sums.push_back(step_all(scheme));
     LeastSquares fit(unknowns);
@@ -119,7 +120,7 @@ std::vector<double> GradientRunner::run(const PairRange& range, const Scales& sc
       }
       if (stores) gradient.insert(gradient.end(), derivative.begin(), derivative.end());
       for (std::size_t i = 0; i < n_; ++i)
-        y1[i] = status == Status::ok ? end_of(pair)[tangent_.place(0, i) * width_] : not_a_number;
+        y1[i] = status == Status::ok ? plain_y[(scheme * range.pairs() + pair) * n_ + i] : not_a_number;
       if (judged) add_to_fit(pair, derivative, y1, scales, fit);
     }
     sums.insert(sums.end(), fit.triangle().begin(), fit.triangle().end());
@@ -139,6 +140,8 @@ std::vector<double> GradientRunner::run(const PairRange& range, const Scales& sc
   if (stores) {
     result.values["gradient"] = std::move(gradient);
     result.values["gradient_ref"] = std::move(reference_.derivative);
+  } else {
+    for (const char* name : {"y0", "y_ref", "y"}) result.values.erase(name);
   }
   return sums;
 }

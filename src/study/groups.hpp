@@ -1,7 +1,7 @@
 // What --ranks-per-pair asks of a study: that it can be spread at all, and states that change hands.
 #pragma once
 
-#include "study/settings.hpp"
+#include "study/choices.hpp"
 
 namespace stiffbench {
 

@@ -20,7 +20,8 @@ Inputs::Inputs(Settings chosen, OptionScope scope, const std::vector<FunctionMod
   if (settings.holds_l && settings.gradient.empty()) bad_input("--gradient-l needs --gradient");
   prepare_groups(settings);
   const bool adaptive = scope == for_compare ? std::ranges::count(settings.steppings, Stepping::adaptive) > 0
-                                             : !settings.rtols.empty();
+                        : scope == for_ensemble ? settings.steps.empty()
+                                                : !settings.rtols.empty();
   setup.schemes = find_schemes(settings.schemes);
   for (const Source& source : setup.schemes) {
     schemes.push_back(load_scheme(source));

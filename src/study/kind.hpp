@@ -2,7 +2,7 @@
 #pragma once
 
 #include "store/header.hpp"
-#include "study/settings.hpp"
+#include "study/choices.hpp"
 
 namespace stiffbench {
 
@@ -119,5 +119,6 @@ std::vector<std::unique_ptr<FileTasks>> only_file(const Subject& subject) {
 extern const StudyKind step_study;
 extern const StudyKind sweep_study;
 extern const StudyKind compare_study;
+extern const StudyKind ensemble_study;
 
 }  // namespace stiffbench

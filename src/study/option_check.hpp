@@ -1,7 +1,7 @@
 // Finding the PETSc options that no solver reads, before a study records them.
 #pragma once
 
-#include "study/settings.hpp"
+#include "study/choices.hpp"
 
 namespace stiffbench {
 

@@ -8,7 +8,7 @@
 #include <filesystem>
 #include <utility>
 
-#include "study/table.hpp"
+#include "support/table.hpp"
 
 namespace stiffbench {
 namespace {

@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "model/linear_part.hpp"
-#include "study/table.hpp"
+#include "support/table.hpp"
 
 namespace stiffbench {
 namespace {

@@ -2,7 +2,7 @@
 #include <algorithm>
 
 #include "study/ranking.hpp"
-#include "study/table.hpp"
+#include "support/table.hpp"
 
 namespace stiffbench {
 namespace {

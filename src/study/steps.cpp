@@ -10,8 +10,8 @@
 #include "study/gradient_runner.hpp"
 #include "study/groups.hpp"
 #include "study/kind.hpp"
-#include "study/table.hpp"
 #include "support/hash.hpp"
+#include "support/table.hpp"
 
 namespace stiffbench {
 

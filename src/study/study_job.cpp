@@ -197,6 +197,13 @@ void StudyJob::check_files() {
       target.tasks.reset();
       continue;
     }
+    if (ResumableFile::is_of_another_release(target.path)) {
+      const std::filesystem::path partial = ResumableFile::partial_path(target.path);
+      progress_.note(
+          fmt::format("{} was begun by another release, whose results must not mix with this one's, and has "
+                      "been moved to {}",
+                      partial.string(), set_aside(partial).string()));
+    }
     if (!settings_.force) ResumableFile::check_partial(target.path, target.header.identity(plan.inputs));
     bytes += std::max(0.0, target.bytes() - ResumableFile::bytes_on_disk(target.path));
     progress_.expect(plan.weight);

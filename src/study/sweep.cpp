@@ -4,7 +4,7 @@
 
 #include "study/groups.hpp"
 #include "study/kind.hpp"
-#include "study/table.hpp"
+#include "support/table.hpp"
 
 namespace stiffbench {
 

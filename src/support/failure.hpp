@@ -16,6 +16,9 @@ struct Failure {
   /// The exception that is being handled.
   static Failure current();
   [[noreturn]] void raise() const;
+  [[nodiscard]] int exit_status() const {
+    return kind == Kind::input ? 2 : kind == Kind::interrupted ? 75 : 1;
+  }
 };
 
 /// What `work` throws, if anything.

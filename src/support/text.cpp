@@ -51,6 +51,49 @@ std::string to_utf8(std::string bytes) {
   return text;
 }
 
+/// zlib passes a file that is not compressed through as it is.
+class InputFile {
+ public:
+  InputFile(const std::filesystem::path& path, std::string_view kind)
+      : name_(path.string()), kind_(kind), file_(nullptr, gzclose) {
+    std::error_code ignored;
+    if (is_directory(path, ignored)) bad_input("{} is a folder, not a {}", name_, kind_);
+    file_.reset(gzopen(path.c_str(), "rb"));
+    if (!file_) refuse();
+  }
+
+  /// Appends some more. False at the end.
+  bool read_on(std::string& bytes) {
+    std::array<char, 65536> buffer{};
+    const int count = gzread(file_.get(), buffer.data(), buffer.size());
+    int status = Z_OK;
+    gzerror(file_.get(), &status);
+    if (status == Z_ERRNO) refuse();
+    if (status != Z_OK) bad_input("{}: the compressed data is damaged or cut short", name_);
+    bytes.append(buffer.data(), static_cast<std::size_t>(count));
+    if (bytes.size() > largest_file) {
+      bad_input("{}: a {} may be 64 MiB at most{}", name_, kind_,
+                gzdirect(file_.get()) != 0 ? "" : " once it is decompressed");
+    }
+    return count > 0;
+  }
+
+  [[nodiscard]] std::string text_of(std::string_view bytes) const {
+    std::string text = decode(bytes);
+    if (text.find('\0') != std::string::npos) bad_input("{}: this is binary data, not a {}", name_, kind_);
+    return text;
+  }
+
+ private:
+  [[noreturn]] void refuse() const {
+    bad_input("cannot read the {} {}: {}", kind_, name_, std::strerror(errno));
+  }
+
+  std::string name_;
+  std::string kind_;
+  std::unique_ptr<gzFile_s, decltype(&gzclose)> file_;
+};
+
 /// Edits that turn `a` into `b`, where swapping two neighbours is one edit.
 std::size_t edit_distance(std::string_view a, std::string_view b) {
   std::vector<std::size_t> older(b.size() + 1);
@@ -91,28 +134,24 @@ std::string decode(std::string_view bytes) {
 }
 
 Source read_source(const std::filesystem::path& path, std::string_view kind) {
-  std::error_code ignored;
-  if (is_directory(path, ignored)) bad_input("{} is a folder, not a {}", path.string(), kind);
-  // zlib passes a file that is not compressed through as it is.
-  const std::unique_ptr<gzFile_s, decltype(&gzclose)> file(gzopen(path.c_str(), "rb"), gzclose);
-  if (!file) bad_input("cannot read the {} {}: {}", kind, path.string(), std::strerror(errno));
+  InputFile file(path, kind);
   std::string bytes;
-  std::array<char, 65536> buffer{};
-  for (int count = 0; (count = gzread(file.get(), buffer.data(), buffer.size())) > 0;) {
-    bytes.append(buffer.data(), static_cast<std::size_t>(count));
-    if (bytes.size() > largest_file) {
-      bad_input("{}: a {} may be 64 MiB at most{}", path.string(), kind,
-                gzdirect(file.get()) != 0 ? "" : " once it is decompressed");
+  while (file.read_on(bytes)) continue;
+  return {path.string(), file.text_of(bytes)};
+}
+
+std::function<std::string()> read_lines(const std::filesystem::path& path, std::string_view kind) {
+  return [file = std::make_shared<InputFile>(path, kind), bytes = std::string()]() mutable {
+    std::size_t end = std::string::npos;
+    while (end == std::string::npos && file->read_on(bytes)) {
+      // A byte does not show where a line of wide characters ends, so those are read whole.
+      if (encoding_of(bytes) == "UTF-8"sv) end = bytes.find_last_of("\r\n", bytes.size() - 2);
     }
-  }
-  int status = Z_OK;
-  gzerror(file.get(), &status);
-  if (status == Z_ERRNO) bad_input("cannot read the {} {}: {}", kind, path.string(), std::strerror(errno));
-  if (status != Z_OK) bad_input("{}: the compressed data is damaged or cut short", path.string());
-  Source source{path.string(), decode(bytes)};
-  if (source.text.find('\0') != std::string::npos)
-    bad_input("{}: this is binary data, not a {}", source.name, kind);
-  return source;
+    if (end != std::string::npos) end += bytes.compare(end, 2, "\r\n") == 0 ? 2 : 1;
+    std::string lines = file->text_of(std::string_view(bytes).substr(0, end));
+    bytes.erase(0, end);
+    return lines;
+  };
 }
 
 std::filesystem::path uncompressed_name(std::filesystem::path path) {

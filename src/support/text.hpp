@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 #include <map>
 #include <string>
 #include <string_view>
@@ -29,6 +30,9 @@ std::string decode(std::string_view bytes);
 
 /// Reads and decodes a file, which gzip may have compressed. `kind` ("model file") goes into the messages.
 Source read_source(const std::filesystem::path& path, std::string_view kind);
+
+/// The same for a file of any size: each call of the result gives some more whole lines, and at the end none.
+std::function<std::string()> read_lines(const std::filesystem::path& path, std::string_view kind);
 
 /// The path without a final ".gz".
 std::filesystem::path uncompressed_name(std::filesystem::path path);

@@ -10,14 +10,15 @@ from groups import groups
 from kernel import accuracy, elementary, kernel
 from krylov import krylov
 from measure import CORES, OUT, on_cores
+from members import calls, ensemble, members
 from scaling import scaling
 from solve import solve
 from spans import biomodels, ignition
 from steps import backends, paper, steps
 
 SINGLE_STEPS = (steps, backends, paper, gradients, kernel, accuracy, elementary, krylov)
-WHOLE_SPANS = (advice, steadiness, solve, biomodels, ignition)
-ON_RANKS = (scaling, fields, million, groups)
+WHOLE_SPANS = (advice, steadiness, solve, biomodels, ignition, members, calls)
+ON_RANKS = (ensemble, scaling, fields, million, groups)
 
 
 def main(names):

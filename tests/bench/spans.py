@@ -98,9 +98,10 @@ def roadrunner_peer(path):
     runner.integrator.maximum_num_steps = 200_000
     tolerances = None
 
-    def peer(rtol, atol):
+    def peer(rtol, atol, prepare=lambda: None):
         nonlocal tolerances
         runner.resetAll()
+        prepare()
         if tolerances != (rtol, atol):
             runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = tolerances = rtol, atol
         try:
@@ -108,6 +109,7 @@ def roadrunner_peer(path):
         except RuntimeError:
             return np.full((OUTPUTS + 1, len(columns)), np.nan)
 
+    peer.runner = runner
     return columns, peer, load
 
 

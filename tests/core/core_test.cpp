@@ -11,6 +11,7 @@
 #include "model/model_file.hpp"
 #include "reference/span_reference.hpp"
 #include "solve/span_run.hpp"
+#include "stiffbench/solver.hpp"
 #include "support/error.hpp"
 #include "support/polling.hpp"
 
@@ -107,6 +108,36 @@ TEST(Threads, ShareAModelWithEvents) {
 
 TEST(Threads, ShareAField) {
   check_two_threads(heat, heat_at_one(14));
+}
+
+TEST(Threads, CopiesOfASolverAndItsOwnThreadsGiveTheSameBits) {
+  Solver solver("robertson", {{"scheme", "rodas4"}, {"rtol", "1e-5"}, {"span", "0,40"}});
+  solver.select({"k1"});
+  const Vector times{40};
+  const Vector rates(70, 0.04);
+  auto other = std::async(std::launch::async,
+                          [&, copy = solver]() mutable { return copy.solve_members(times, rates); });
+  const Solver::Members members = solver.solve_members(times, rates, 3);
+  EXPECT_EQ(members.y, other.get().y);
+  EXPECT_NEAR(members.y[69 * 3], 0.7158271, 1e-5);
+}
+
+TEST(Solver, RefusesWhatIsMissing) {
+  EXPECT_EQ(stiffbench_load(nullptr, "hires"), STIFFBENCH_BAD_INPUT);
+  EXPECT_THAT([] { Solver("hires", {{"rtoll", "1"}}); }, ThrowsMessage<InputError>(HasSubstr("rtol")));
+  stiffbench_solver* empty = stiffbench_create();
+  EXPECT_EQ(stiffbench_solve(empty, 0, nullptr, nullptr, nullptr), STIFFBENCH_BAD_INPUT);
+  EXPECT_THAT(stiffbench_message(empty), HasSubstr("no model"));
+  stiffbench_destroy(empty);
+
+  Solver solver("robertson", {{"max-steps", "5"}});
+  const Vector times{1e5};
+  EXPECT_EQ(stiffbench_solve(solver.get(), 1, times.data(), nullptr, nullptr), STIFFBENCH_BAD_INPUT);
+  EXPECT_THROW(solver.select({"k9"}), InputError);
+  EXPECT_THROW(solver.solve(times, times), InputError);
+  EXPECT_THAT([&] { solver.solve(times); }, ThrowsMessage<RunError>(HasSubstr("step limit")));
+  solver.select({"k1"});
+  EXPECT_THAT(solver.solve_members(times, Vector{0.04}).status, testing::ElementsAre(1));
 }
 
 TEST(Threads, AHookStopsOnlyItsOwnThread) {

@@ -1,6 +1,7 @@
 """What is installed works away from the source and build trees."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -31,6 +32,39 @@ def test_the_example_builds_against_an_installation(tmp_path):
         end = file["t"][:] + file["h"][:]
         assert np.abs(file["y_ref"][:] - np.exp(-np.outer(end, [2, 1]))).max() < 1e-11
         assert file["error"][3].max() < 1e-9 < file["error"][0].max()
+
+
+def test_the_solver_examples_build_against_an_installation(tmp_path):
+    call("cmake", "--install", BUILD, "--prefix", tmp_path / "prefix")
+    # A caller's traps must not go off inside the library.
+    flags = [f"-DCMAKE_PREFIX_PATH={tmp_path / 'prefix'}", "-DCMAKE_Fortran_FLAGS=-ffpe-trap=invalid,zero,overflow"]
+    call("cmake", "-S", ROOT / "docs/example/solver", "-B", "examples", *flags)
+    call("cmake", "--build", "examples")
+    for example in ("in_c", "in_cpp", "in_fortran"):
+        assert "petsc" not in call("ldd", f"examples/{example}")
+        # Robertson's y1 at t = 40 is the usual published value.
+        assert float(call(f"examples/{example}").split()[1]) == pytest.approx(0.7158271, abs=2e-7)
+
+
+def test_the_wheel_solves_with_nothing_else(tmp_path):
+    wheel = call(ROOT / "jobs/wheel.sh").split()[-1]
+    call(sys.executable, "-m", "venv", "--without-pip", "bare")
+    site = next(tmp_path.glob("bare/lib/*/site-packages"))
+    call(sys.executable, "-m", "pip", "--quiet", "install", "--no-deps", "--target", site, ROOT / wheel)
+    for folder in Path(np.__file__).parent.parent.glob("numpy*"):
+        (site / folder.name).symlink_to(folder)
+    script = re.findall(r"```python\n(.*?)```", (ROOT / "docs/solver.md").read_text(), re.DOTALL)[0]
+    script += f"""
+print(stiffbench.solve({str(ROOT / "tests/data/sbml/assigned-volume.xml")!r}, span=(0, 1), samples=2).y.shape[1])
+print([line for line in open("/proc/self/maps") if "sbml" in line or "stiffbench-core" in line][0])
+try:
+    stiffbench.run("hires")
+except FileNotFoundError as error:
+    print(error)
+"""
+    median, times, library, _, advice = call("bare/bin/python", "-c", script, env={"PATH": ""}).splitlines()
+    assert float(median) == pytest.approx(0.01787, rel=0.05) and times == "3"
+    assert str(site) in library and "Run jobs/setup.sh" in advice
 
 
 @pytest.mark.skipif(not shutil.which("dpkg-shlibdeps"), reason="needs Debian's packaging tools")

@@ -6,7 +6,7 @@ import subprocess
 from harness import BUILD, PROGRAM, ROOT
 
 CORE = ["support", "expr", "input", "lanes", "model", "scheme", "catalog", "linear", "step", "events", "solve"]
-CORE += ["reference", "advice"]
+CORE += ["reference", "options", "advice", "api"]
 LAYERS = [*CORE, "mpi", "petsc", "store", "study", "cli"]
 OUTSIDE = ("mpi", "petsc", "slepc", "hdf5", "blas", "lapack")
 

@@ -39,6 +39,16 @@ def interrupt(number=signal.SIGUSR1, ranks=None, target=0):
     assert only_file("results") == PARTIAL
 
 
+def test_a_partial_file_of_another_release_is_set_aside(undisturbed):
+    interrupt()
+    with PARTIAL.open("r+b") as file:
+        file.seek(-72, os.SEEK_END)  # where the footer names its release
+        file.write(bytes(8))
+    begun = PARTIAL.read_bytes()
+    assert "begun by another release" in run(*STUDY).stderr
+    assert bits(Path("results", NAME)) == undisturbed and only_file("results/superseded").read_bytes() == begun
+
+
 @pytest.mark.parametrize(
     ("number", "ranks", "target"), [(signal.SIGUSR1, 3, 0), (signal.SIGTERM, 2, 1), (signal.SIGINT, None, 0)]
 )

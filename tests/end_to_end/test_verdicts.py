@@ -52,7 +52,7 @@ def test_a_start_from_zero_makes_no_scheme_unstable():
 
 def test_a_sweep_is_judged_along_the_way():
     schemes = "radau5,backward-euler,etd1"
-    run("sweep", "--model", CASES / "end-state-only.toml", "--schemes", schemes, "--tolerances", "1e-2,1e-6")
+    run("sweep", "--model", CASES / "end-state-only.toml", "--schemes", schemes, "--tolerances", "5e-2,1e-6")
     assert (dataset(only_file("results"), "scaled_error")[1:, 0] > 1e-3).all()
     report("results")
     found = answers("results")

@@ -70,8 +70,7 @@ TEST(Interpolants, CostAboutOneEvaluationForEachValue) {
   const Model model = model_from(R"toml(span = [0, 10]
     equations = "x' = x*(1 - y) + 0.1*sin(t); y' = y*(x - 1)"
     initial = {x = 2, y = 1})toml");
-  for (const char* scheme :
-       {"radau5", "rodas4", "rodas4p", "rodas5", "rodas5p", "rosenbrock23", "dopri5", "tsit5"}) {
+  for (const char* scheme : {"radau5", "rodas4", "rodas4p", "rodas5p", "rosenbrock23", "dopri5", "tsit5"}) {
     const std::uint64_t plain = sample_span(model, scheme, 1e-6, 1).costs.rhs_evals;
     EXPECT_LT(sample_span(model, scheme, 1e-6, 1000).costs.rhs_evals, plain + 2000) << scheme;
   }

@@ -115,7 +115,7 @@ TEST(Member, FollowsDerivedParametersAndInitialValues) {
 
 TEST(Member, OwesNothingToANominalValueOfZeroOrOneOrToItsSign) {
   expect_as_if_set(reactions_text, {"none", "one", "n", "feed"},
-                   {{0.5, 2, 1, 0}, {-0.1, 1, 3, 1}, {0, -1, 1, -3}, {0, 0, 0, 1}, {1, 1, 2.5, 1}}, {{1, 0}});
+                   {{0.5, 2, 1, 0}, {-0.1, 1, 3, 1}, {0, -1, 1, -3}, {0, 0, 0, 2}, {1, 1, 2.5, 1}}, {{1, 0}});
 }
 
 TEST(Member, LosesATermWhoseFactorIsZero) {

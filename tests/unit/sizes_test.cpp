@@ -1,5 +1,6 @@
 // The default tolerances, and how they follow other members than the model itself.
 #include "helpers.hpp"
+#include "solve/member_runs.hpp"
 #include "solve/span_run.hpp"
 
 namespace stiffbench::test {
@@ -12,29 +13,23 @@ constexpr double member_rtol = 1e-7;
 
 struct MemberRun {
   Vector end;
-  int runs = 0;
   std::uint64_t steps = 0;
 };
 
 /// With tolerances from the sizes of the model as the text has it.
-MemberRun solve_member(const std::string& text, const Parameters& values) {
+MemberRun solve_member(const std::string& text, const std::string& name, double value) {
   const Model nominal = model_from(text);
-  const Model member = model_from(text, {.parameters = values});
-  const auto backend = make_backend(member, {}, false);
-  Tolerances tolerances = member_tolerances(nominal, pilot_of(nominal), member, member_rtol);
-  MemberRun result;
-  Vector peak;
-  do {
-    peak.clear();
-    raise_peaks(member.initial, peak);
-    const SpanRun run = run_span(*backend, built_in_scheme("rodas5p"), {.tolerances = tolerances}, 1,
-                                 [&](std::uint64_t) { return member.span[1]; }, {.steps = 100'000},
-                                 {.on_output = [&](double, In y) { result.end.assign(y.begin(), y.end()); },
-                                  .on_step = [&](double, In y) { raise_peaks(y, peak); }});
-    EXPECT_EQ(run.outcome, Outcome::reached);
-    result.steps += run.accepted;
-    ++result.runs;
-  } while (tighten_for_member(nominal, pilot_of(nominal), peak, tolerances));
+  const FreedModel freed(nominal, {}, {name}, {});
+  MemberRun result{Vector(nominal.size())};
+  MemberBatch batch{{&nominal.span[1], 1},
+                    1,
+                    {&value, 1},
+                    result.end,
+                    [&](std::size_t, Outcome, std::uint64_t steps, const std::string& why) {
+                      EXPECT_EQ(why, "");
+                      result.steps = steps;
+                    }};
+  MemberRuns(freed, built_in_scheme("rodas5p"), {.rtol = member_rtol}, true).run(batch);
   return result;
 }
 
@@ -54,22 +49,20 @@ TEST(Members, ASmallDoseIsAsAccurateAsTheUsualOne) {
     parameters.dose = 1
     initial.y = 0)toml";
   const double end = (std::cos(50) + 5 * std::sin(50) - std::exp(-10)) / 26;
-  for (const auto& [dose, runs] : {std::pair{1e3, 1}, {1.0, 1}, {0.2, 1}, {1e-3, 2}, {1e-8, 2}, {0.0, 1}}) {
-    const MemberRun run = solve_member(text, {{"dose", dose}});
+  for (const double dose : {1e3, 1.0, 0.2, 1e-3, 1e-8, 1e-30, 0.0}) {
+    const MemberRun run = solve_member(text, "dose", dose);
     EXPECT_NEAR(run.end[0], dose * end, member_rtol * dose) << dose;
-    EXPECT_EQ(run.runs, runs) << dose;
   }
 }
 
-TEST(Members, ASmallStartNeedsNoSecondRun) {
+TEST(Members, ASmallStartIsFollowed) {
   const std::string text = R"toml(span = [0, 30]
     equations = "y' = y*(1 - y)"
     parameters.start = 0.5
     initial.y = "start")toml";
   for (const double start : {0.5, 5e-4, 1e-13, 1e-25}) {
-    const MemberRun run = solve_member(text, {{"start", start}});
+    const MemberRun run = solve_member(text, "start", start);
     EXPECT_NEAR(run.end[0] * (1 + (1 / start - 1) * std::exp(-30)), 1, 100 * member_rtol) << start;
-    EXPECT_EQ(run.runs, 1) << start;
   }
 }
 
@@ -78,9 +71,8 @@ TEST(Members, ADeeperDipIsFollowed) {
     equations = "y' = k*(t - 10)*y"
     parameters.k = 1
     initial.y = 1)toml";
-  const MemberRun run = solve_member(text, {{"k", 1.6}});
+  const MemberRun run = solve_member(text, "k", 1.6);
   EXPECT_NEAR(run.end[0], 1, 1000 * member_rtol);
-  EXPECT_EQ(run.runs, 1);
 }
 
 TEST(Members, RoundingIsNotFollowed) {
@@ -92,7 +84,7 @@ TEST(Members, RoundingIsNotFollowed) {
     return std::string(text).replace(text.find("RATIO"), 5, ratio);
   };
   for (const MemberRun& run :
-       {solve_member(with_ratio("1"), {{"start", 1e9}}), solve_member(with_ratio("2"), {{"ratio", 1}})}) {
+       {solve_member(with_ratio("1"), "start", 1e9), solve_member(with_ratio("2"), "ratio", 1)}) {
     EXPECT_NEAR(run.end[2] / run.end[0], 0, 1e-12);
     EXPECT_LT(run.steps, 1000);
   }

@@ -3,7 +3,7 @@
 #include "helpers.hpp"
 #include "model/function_model.hpp"
 #include "study/study.hpp"
-#include "study/table.hpp"
+#include "support/table.hpp"
 
 namespace stiffbench::test {
 namespace {
@@ -68,12 +68,14 @@ TEST(Settings, EveryOptionThatCanChangeAResultChangesTheIdentity) {
       {"steps", "7"},          {"times", "0.5"},        {"max-steps", "9"},     {"max-seconds", "2"},
       {"set", "a=2"},          {"span", "0,2"},         {"cells", "10"},        {"backend", "dense"},
       {"jacobian", "initial"}, {"phi", "pinv"},         {"krylov", "mfn"},      {"krylov-tol", "1e-8"},
-      {"store", "all"},        {"ranks-per-pair", "2"}, {"gradient", "a"},      {"gradient-l", "held"}};
-  // These choose the file, the schemes' texts or the grid, or change nothing in a file.
-  const std::set<std::string> others{"model", "schemes", "levels", "points", "out",
-                                     "force", "dry-run", "csv",    "quiet"};
+      {"store", "all"},        {"ranks-per-pair", "2"}, {"gradient", "a"},      {"gradient-l", "held"},
+      {"vary", "a=0.1"},       {"count", "5"},          {"seed", "2"},          {"samples", "3"},
+      {"interpolate", "true"}, {"columns", "u[0]"},     {"rtol", "1e-3"}};
+  // These choose the file, the schemes' texts, the members or the grid, or change nothing in a file.
+  const std::set<std::string> others{"model",   "schemes", "levels", "points",      "out",    "force",
+                                     "dry-run", "csv",     "quiet",  "print-paths", "scheme", "members"};
   const std::vector<Scheme> schemes{built_in_scheme("etd1")};
-  for (const OptionScope scope : {for_run, for_sweep, for_compare}) {
+  for (const OptionScope scope : {for_run, for_sweep, for_compare, for_ensemble}) {
     const auto identity = [&](std::vector<Entry> flags) {
       Settings settings{.overrides = {.cells = {9}}};
       if (scope == for_run) settings.gradient = {"b"};

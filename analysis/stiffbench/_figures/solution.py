@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._common import Floats
-from .._results import Result, blocks
+from .._results import Ensemble, Result, blocks
 from .canvas import FEW_POINTS, legend, page
 from .errors import BINS, TimeAxis
 from .style import COLOURS, DASHES, shorten
@@ -36,6 +36,34 @@ def _panels(
 
 def solved(t: Floats, y: Floats, names: Sequence[str]) -> Figure:
     return _panels("The solution", names, y.T, lambda i: (t, y[i]))[0]
+
+
+def bands(title: str, t: Floats, quantiles: Floats, names: Sequence[str], *, log_time: bool = False) -> Figure:
+    """`quantiles` is by level, state and time, and has the median in the middle."""
+    order = np.argsort(t)
+    order = order[t[order] > 0] if (log_time := log_time and bool((t > 0).any())) else order
+    t, quantiles = t[order], quantiles[:, :, order]
+    middle, shown = len(quantiles) // 2, []
+
+    def median(i: int) -> tuple[Floats, Floats]:
+        shown.append(i)
+        return t, quantiles[middle, i]
+
+    sample = np.concatenate([quantiles[0].T, quantiles[-1].T])
+    figure, axes = _panels(f"{title}: median, middle half and middle 90%", names, sample, median)
+    for i, panel in zip(shown, axes, strict=True):
+        for k in range(middle):
+            band = t, quantiles[k, i], quantiles[-1 - k, i]
+            if len(t) > 1:
+                panel.fill_between(*band, color=COLOURS[0], alpha=0.2, linewidth=0)
+            else:
+                panel.vlines(*band, color=COLOURS[0], alpha=0.2, linewidth=12)
+        panel.set_xscale("log" if log_time else "linear")
+    return figure
+
+
+def ensemble(title: str, file: Ensemble) -> Figure:
+    return bands(title, file.read("time"), file._quantiles(), file.states, log_time=file.attrs["time_axis"] == "log")
 
 
 def states(title: str, result: Result) -> Figure:

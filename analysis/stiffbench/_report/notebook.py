@@ -13,11 +13,12 @@ from .._figures import errors, ranking, solution, sweep
 from .._figures.style import RC, Styles
 from .._findings.fits import Fits
 from .._findings.study import Grid
-from .._results import Comparison, Result, Sweep
+from .._results import Comparison, Ensemble, Result, Sweep
 from .._results.answer import Answer
 from .._results.comparison import comparison_answer
+from .._results.ensemble import ensemble_answer, quantiles
 from .._results.table import Table
-from .._running.commands import Solution
+from .._running.solver import Solution, Solutions
 
 LEADERS = 10
 
@@ -74,3 +75,15 @@ def _sweep(file: Sweep) -> str:
 @view.register
 def _solution(solved: Solution) -> str:
     return _image("The solution", lambda: solution.solved(solved.t, solved.y, solved.states))
+
+
+@view.register
+def _solutions(solved: Solutions) -> str:
+    title = f"{len(solved.y)} members"
+    return _image("The members", lambda: solution.bands(title, solved.t, quantiles(solved.y), solved.states))
+
+
+@view.register
+def _ensemble(file: Ensemble) -> str:
+    figure = _image("The members", lambda: solution.ensemble(file.model, file))
+    return _text(ensemble_answer(file.model, file)) + figure + _folded(file.summary())

@@ -14,8 +14,9 @@ from .._findings import league as step_league
 from .._findings.paper import is_papers
 from .._findings.settings import titles
 from .._findings.study import Case, Grid
-from .._results import AnyFile, Comparison, Result, Sweep
+from .._results import AnyFile, Comparison, Ensemble, Result, Sweep
 from .._results.comparison import comparison_answer
+from .._results.ensemble import ensemble_answer
 from .._results.scores import SUMMARY_COLUMNS
 from .._results.table import Cell, Table
 from . import page
@@ -128,6 +129,16 @@ class _Writer:
         without_command = file.summary()._without_last(1)
         return [*parts, Section(f"The whole ranking on {title}", [without_command], folded=True)]
 
+    def ensembles(self, files: list[Ensemble]) -> Section:
+        parts: list[Part] = [[ensemble_answer(self.titles[file.path], file) for file in files]]
+        for file in files:
+            title = self.titles[file.path]
+            if len(files) <= MOST_WITH_FIGURES:
+                caption = "The line is the median over the members. The bands hold half of them, and nine in ten."
+                parts.append(self.add(f"{title}_ensemble", caption, partial(solution.ensemble, title, file)))
+            parts.append(Section(f"The quantiles of {title} at the last time", [file.summary()], folded=True))
+        return Section("Ensembles", parts)
+
     def stability_regions(self, regions: list[stability.Region]) -> Section:
         picture = self.add("stability_regions", stability.CAPTION, partial(stability.draw, regions))
         members = Table(("panel", "schemes"), [(region.schemes[0], ", ".join(region.schemes)) for region in regions])
@@ -223,7 +234,10 @@ def write_report(
     ) as pool:
         writer = _Writer(Gallery(folder, figures, pool), files, target)
         cases = study.group(pool.map(Grid.of, [file for file in files if isinstance(file, Result)]), writer.titles)
-        sections = _sections(writer, cases, files, folder)
+        rankings = [file for file in files if not isinstance(file, Ensemble)]
+        sections = _sections(writer, cases, rankings, folder) if rankings else []
+        if ensembles := [file for file in files if isinstance(file, Ensemble)]:
+            sections.insert(1, writer.ensembles(ensembles))
         sections[0].parts += [f"Left out: {reason}" for reason in skipped]
         origins = [
             (str(file.path), *(str(file.attrs.get(key, "")) for key in ("command", "version", "commit")))

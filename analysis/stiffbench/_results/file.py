@@ -73,13 +73,13 @@ class ResultFile(ShownInNotebook):
             return np.asarray((data.asstr(errors="replace") if data.dtype.kind in "OS" else data)[key])
 
     def read(
-        self, name: str, *, scheme: Names = None, state: Names = None, by: Names = None, pairs: slice | None = None
+        self, name: str, *, scheme: Names = None, state: Names = None, by: Names = None, pairs: slice | None = None, members: slice | None = None,
     ) -> NDArray[Any]:
         """A dataset, or the part of it that is selected. One name drops its axis; a list of names keeps it."""
         if name not in self:
             hint = self._why_absent(name)
             raise KeyError(f"{self.path} has no dataset '{name}'{hint} (it has {', '.join(self._shapes)})")
-        wanted: dict[str, Any] = {"scheme": scheme, "state": state, "by": by, "pair": pairs}
+        wanted: dict[str, Any] = {"scheme": scheme, "state": state, "by": by, "pair": pairs, "member": members}
         axes = self._axes[name]
         if absent := [axis for axis, choice in wanted.items() if choice is not None and axis not in axes]:
             raise KeyError(f"'{name}' has no axis '{absent[0]}' (its axes are {', '.join(axes)})")

@@ -7,13 +7,14 @@ import numpy as np
 
 from .._common import File
 from .comparison import Comparison
+from .ensemble import Ensemble
 from .file import ResultError, opened
 from .steps import Result
 from .sweep import Sweep
 
 FORMAT_VERSIONS = (1, 2)
-AnyFile = Result | Sweep | Comparison
-_KINDS: dict[str, type[AnyFile]] = {"steps": Result, "sweep": Sweep, "compare": Comparison}
+AnyFile = Result | Sweep | Comparison | Ensemble
+_KINDS: dict[str, type[AnyFile]] = {"steps": Result, "sweep": Sweep, "compare": Comparison, "ensemble": Ensemble}
 
 
 def open_file(path: File) -> AnyFile:

@@ -4,22 +4,27 @@ import csv
 import hashlib
 import os
 import re
+import sys
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._common import File, Floats, ShownInNotebook
+from .._common import File
 from .._models.model import Model
-from .._results import Comparison, Result, Sweep
-from .program import execute
+from .._results import Comparison, Ensemble, Result, Sweep
+from .arguments import Members, flags_of, member_table, model_source
+from .library import Handle, library
+from .program import execute, find_program, warn_of_doubts
+from .solver import Solution
 
-# The system limits the length of one argument, so a long list is given in parts.
-_MOST_IN_ONE_ARGUMENT = 2000
+# With any of these, `solve` needs the program.
+_BEYOND_THE_CORE = ("backend", "phi", "krylov", "krylov_tol", "ranks", "ranks_per_pair")
 
 
 class _Options(TypedDict, total=False):
@@ -74,38 +79,16 @@ class _SolveOptions(_Options, total=False):
     times: ArrayLike
     columns: str | Sequence[str]
     max_steps: int
+    interpolate: bool
 
 
-@dataclass(frozen=True, eq=False)
-class Solution(ShownInNotebook):
-    """`y` has a row for each of `states` and a column for each time in `t`."""
-
-    t: Floats
-    y: Floats
-    states: list[str]
-
-
-def _flags(options: Mapping[str, Any]) -> list[str]:
-    flags = []
-    for key, value in sorted(options.items()):
-        flag = "--" + key.replace("_", "-")
-        if key in ("model", "csv", "dry_run", "print_paths", "help"):
-            raise TypeError(f"{flag} is only for the command line")
-        if (isinstance(value, str) and not value) or (key == "gradient" and value is True):
-            raise ValueError(f"{key} needs a value, and {value!r} is none")
-        if value is None or isinstance(value, (bool, np.bool_)):
-            flags += [flag] if value else []
-        elif isinstance(value, Mapping):
-            pairs = [f"{name}={number}" for name, number in value.items()]
-            flags += [f"{flag}={pair}" for pair in pairs] if key == "set" else _flags({key: pairs})
-        elif isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0:
-            if not (words := list(map(str, value))):
-                raise ValueError(f"{key} is empty")
-            for start in range(0, len(words), _MOST_IN_ONE_ARGUMENT):
-                flags.append(f"{flag}={','.join(words[start : start + _MOST_IN_ONE_ARGUMENT])}")
-        else:
-            flags.append(f"{flag}={value}")
-    return flags
+class _EnsembleOptions(_SolveOptions, total=False):
+    members: File | Members
+    vary: float | Mapping[str, float]
+    count: int
+    seed: int
+    out: File
+    force: bool
 
 
 def _file_name(name: str, *contents: object) -> str:
@@ -123,12 +106,9 @@ def _identity(model: Model | File) -> tuple[str, bytes]:
 
 def _model_argument(model: Model | File, folder: Path) -> str:
     """A translation is written into the folder."""
-    if isinstance(model, (str, os.PathLike)):
-        return model if isinstance(model, str) else str(Path(model).absolute())
-    if not isinstance(model, Model):
-        raise TypeError("model must be a Model, a file or a built-in's name; for a function, use Model.from_function")
-    if model._path is not None:
-        return str(model._path)
+    name, texts = model_source(model)
+    if not texts or not isinstance(model, Model):
+        return name
     path = folder / f"{_file_name(model._name, model._content)}.toml"
     folder.mkdir(parents=True, exist_ok=True)
     if not path.is_file() or path.read_bytes() != model._content:  # another run may be reading it
@@ -141,13 +121,22 @@ def _study(command: str, model: Model | File, given: Mapping[str, Any]) -> list[
     options = dict(given)
     ranks, quiet, out, force = (options.pop(key, None) for key in ("ranks", "quiet", "out", "force"))
     name, content = _identity(model)
-    flags = _flags(options)
+    members, table = options.pop("members", None), b""
+    if isinstance(members, (str, os.PathLike)):
+        table = Path(members).read_bytes() if Path(members).is_file() and out is None else b""
+    elif members is not None:
+        names, values = member_table(members)
+        table = "\n".join([",".join(names), *(",".join(map(repr, row)) for row in values.tolist())]).encode()
+    flags = flags_of(options)
     # Each study has its own folder, so that the same call resumes and a changed one is not refused.
-    folder = Path("results", _file_name(name, content, command, flags)) if out is None else Path(out)
+    folder = Path("results", _file_name(name, content + table, command, flags)) if out is None else Path(out)
     if os.sep in (source := _model_argument(model, folder)) and os.path.isdir(source):
         raise ValueError(f"{source} is a folder; {command} takes one model here, and several on the command line")
-    arguments = [command, f"--model={source}", *flags, *_flags({"out": folder, "force": force}), "--print-paths"]
-    text, *paths, rest = execute(arguments, ranks, quiet=bool(quiet)).split("\0")
+    arguments = [command, f"--model={source}", *flags, *flags_of({"out": folder, "force": force}), "--print-paths"]
+    with tempfile.NamedTemporaryFile(prefix="members-", suffix=".csv") as file:
+        if members is not None and not isinstance(members, (str, os.PathLike)):
+            Path(members := file.name).write_bytes(table)
+        text, *paths, rest = execute(arguments + flags_of({"members": members}), ranks, quiet=bool(quiet)).split("\0")
     if not quiet:
         print(text + rest, end="")
     return [Path(path).absolute() for path in paths]
@@ -182,13 +171,49 @@ def run(
     return results if np.ndim(levels) or np.ndim(points) or len(results) > 1 else results[0]
 
 
-def solve(model: Model | File, **options: Unpack[_SolveOptions]) -> Solution:
-    """One integration over the span."""
-    ranks, quiet = options.pop("ranks", None), options.pop("quiet", False)
+def ensemble(model: Model | File, **options: Unpack[_EnsembleOptions]) -> Ensemble:
+    """One integration for each member of a population, into a file."""
+    (path,) = _study("ensemble", model, options)
+    return Ensemble(path)
+
+
+def _solve_here(model: Model | File, flags: list[str], *, quiet: bool) -> Solution | None:
+    """Nothing if there is no core library, or if the program is there and has a better back end for the model."""
+    try:
+        library()
+    except FileNotFoundError:
+        return None
+    command = "solve"
+    with suppress(FileNotFoundError):
+        find_program()
+        command = "solve-if-small"
+    name, texts = model_source(model)
+    reply = Handle().give(flags, texts).command(command, name)
+    if not reply.flat:
+        return None
+    if quiet:
+        warn_of_doubts(reply.attrs["warnings"])
+    else:
+        print(reply.attrs["counts"] + reply.attrs["warnings"], end="", file=sys.stderr)
+    return Solution(reply["time"], reply["y"].T, reply["state"].tolist())
+
+
+def _solve_by_program(model: Model | File, flags: list[str], ranks: int | None, *, quiet: bool) -> Solution:
     with tempfile.TemporaryDirectory(prefix="stiffbench-") as folder:
-        text = execute(
-            ["solve", f"--model={_model_argument(model, Path(folder))}", *_flags(options)], ranks, quiet=quiet
-        )
+        text = execute(["solve", f"--model={_model_argument(model, Path(folder))}", *flags], ranks, quiet=quiet)
     header, *rows = text.splitlines()
     values = np.loadtxt(rows, delimiter=",", ndmin=2).T
     return Solution(values[0], values[1:], next(csv.reader([header]))[1:])
+
+
+def solve(model: Model | File, **options: Unpack[_SolveOptions]) -> Solution:
+    """One integration over the span, with a check of its result. For many, a Solver is far faster."""
+    here = all(options.get(key) is None for key in _BEYOND_THE_CORE)
+    ranks, quiet = options.pop("ranks", None), options.pop("quiet", False)
+    flags = flags_of(options)
+    solution = _solve_here(model, flags, quiet=quiet) if here else None
+    solution = solution or _solve_by_program(model, flags, ranks, quiet=quiet)
+    times = np.asarray(options.get("times"))
+    if times.ndim == 1 and times.dtype.kind in "fiu" and not np.array_equal(times, solution.t):
+        warnings.warn("solve has sorted the times and dropped repeats; a Solver keeps their order", stacklevel=2)
+    return solution

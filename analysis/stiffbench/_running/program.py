@@ -7,11 +7,12 @@ import signal
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-_FAILED, _BAD_INPUT, _STOPPED = 1, 2, 75  # the program's exit statuses
+FAILED, BAD_INPUT, STOPPED = 1, 2, 75  # the program's exit statuses
 _SECONDS_TO_STOP = 10  # for the ranks to save their work, before the next signal
 _SECONDS_BETWEEN_PROGRESS = 0.5
 # Open MPI would refuse to run in a container, or on more ranks than physical cores.
@@ -20,7 +21,7 @@ _MPI_DEFAULTS = dict.fromkeys(
 )
 
 
-def _program() -> str:
+def find_program() -> str:
     if named := os.environ.get("STIFFBENCH"):
         if found := shutil.which(named):
             return os.path.abspath(found)
@@ -60,14 +61,20 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
 def _failure(status: int, errors: str) -> Exception:
     # The program's last message, without the banner that mpirun adds to it.
     messages = re.findall(r"^stiffbench: (.*?)(?=^stiffbench: |^-{20}|\Z)", errors, re.MULTILINE | re.DOTALL)
-    if messages and status in (_FAILED, _BAD_INPUT, _STOPPED):
-        return (ValueError if status == _BAD_INPUT else RuntimeError)(messages[-1].strip())
+    if messages and status in (FAILED, BAD_INPUT, STOPPED):
+        return (ValueError if status == BAD_INPUT else RuntimeError)(messages[-1].strip())
     return RuntimeError(f"stiffbench ended with status {status}\n{errors[-2000:]}".strip())
+
+
+def warn_of_doubts(messages: str) -> None:
+    """A doubt about a result must reach even a caller who wants no messages."""
+    for doubt in re.findall(r"^stiffbench: (cannot vouch .*)", messages, re.MULTILINE):
+        warnings.warn(doubt, RuntimeWarning, stacklevel=3)
 
 
 def execute(arguments: Sequence[str], ranks: int | None, *, quiet: bool) -> str:
     """Returns standard output, and passes progress on to sys.stderr, where a notebook shows it too."""
-    command = [*_launcher(ranks), _program(), *arguments]
+    command = [*_launcher(ranks), find_program(), *arguments]
     with tempfile.TemporaryDirectory(prefix="stiffbench-") as folder:
         output, errors = Path(folder, "output"), Path(folder, "errors")
         with output.open("wb") as stdout, errors.open("wb") as stderr, errors.open(errors="replace") as progress:
@@ -84,4 +91,6 @@ def execute(arguments: Sequence[str], ranks: int | None, *, quiet: bool) -> str:
                 _stop(process)
         if process.returncode:
             raise _failure(process.returncode, errors.read_text("utf-8", "replace"))
+        if quiet:
+            warn_of_doubts(errors.read_text("utf-8", "replace"))
         return output.read_text("utf-8", "surrogateescape")

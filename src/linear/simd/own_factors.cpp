@@ -5,6 +5,7 @@
 
 #include "lanes/elimination_tapes.hpp"
 #include "lanes/machine_code.hpp"
+#include "lanes/one_lane.hpp"
 #include "linear/library.hpp"
 
 namespace stiffbench {
@@ -48,6 +49,8 @@ struct Factoring {
 
   /// Empty if the matrix fills in.
   std::optional<Elimination> sparse;
+  /// What a batch then takes, as it has no kernel for full columns.
+  Once<Elimination> for_batches;
   /// By `machine_code_slot`, for a real and a complex shift.
   std::array<std::array<Once<Code>, 2>, 3> code;
 };
@@ -58,8 +61,8 @@ const Factoring& factoring_of(const Model& model) {
 
 class UnpivotedSystem : public LinearSystem {
  public:
-  /// The real part, on one lane.
-  [[nodiscard]] virtual double reciprocal_pivot(std::size_t state) const = 0;
+  /// The real parts, by lanes.
+  [[nodiscard]] virtual const double* reciprocal_pivot(std::size_t state) const = 0;
 };
 
 class SparseSystem final : public UnpivotedSystem {
@@ -81,7 +84,9 @@ class SparseSystem final : public UnpivotedSystem {
     if (!code_.solve) return kernels_.solve_sparse(steps_, complex(), factors_, x);
     code_.solve->run(kernels_, constants_, {}, factors_, x, solve_scratch_);
   }
-  [[nodiscard]] double reciprocal_pivot(std::size_t state) const override { return factors_[state]; }
+  [[nodiscard]] const double* reciprocal_pivot(std::size_t state) const override {
+    return &factors_[state * kernels_.width];
+  }
 
  private:
   [[nodiscard]] bool complex() const { return shift_.imag() != 0; }
@@ -118,8 +123,8 @@ class FilledSystem final : public UnpivotedSystem {
     backend_.kernels().factor_filled(lu_);
   }
   void solve(Out x) override { backend_.kernels().solve_filled(lu_, x); }
-  [[nodiscard]] double reciprocal_pivot(std::size_t state) const override {
-    return lu_.entries[state * lu_.column_length() + state];
+  [[nodiscard]] const double* reciprocal_pivot(std::size_t state) const override {
+    return &lu_.entries[state * lu_.column_length() + state];
   }
 
  private:
@@ -130,7 +135,12 @@ class FilledSystem final : public UnpivotedSystem {
 
 std::unique_ptr<UnpivotedSystem> unpivoted_system(const Backend& backend, std::complex<double> shift) {
   const Factoring& factoring = factoring_of(backend.model());
-  if (!factoring.sparse) return std::make_unique<FilledSystem>(backend, shift);
+  if (!factoring.sparse && backend.width() == 1) return std::make_unique<FilledSystem>(backend, shift);
+  if (!factoring.sparse) {
+    return std::make_unique<SparseSystem>(
+        backend.kernels(), factoring.for_batches.get([&] { return Elimination(backend.model().pattern); }),
+        shift);
+  }
   const Elimination& steps = *factoring.sparse;
   const Kernels& kernels = backend.kernels();
   const bool complex = shift.imag() != 0;
@@ -150,6 +160,7 @@ class CheckedSystem final : public LinearSystem {
   CheckedSystem(const Backend& backend, double shift,
                 std::function<std::unique_ptr<LinearSystem>()> make_pivoted)
       : shift_(shift),
+        width_(backend.width()),
         unpivoted_(unpivoted_system(backend, shift)),
         make_pivoted_(std::move(make_pivoted)),
         diagonal_(backend.model().size(), Elimination::fill) {
@@ -159,42 +170,70 @@ class CheckedSystem final : public LinearSystem {
   }
 
   void factor(In h, In jacobians) override {
-    in_use_ = unpivoted_.get();
-    in_use_->factor(h, jacobians);
-    if (pivots_hold(h[0], jacobians)) return;
-    if (!pivoted_) pivoted_ = make_pivoted_();
-    in_use_ = pivoted_.get();
-    in_use_->factor(h, jacobians);
+    unpivoted_->factor(h, jacobians);
+    in_use_ = 0;
+    width_ == 1 ? check_pivots<1>(h, jacobians) : check_pivots<batch_width>(h, jacobians);
   }
-  void solve(Out x) override { in_use_->solve(x); }
-  void report(std::span<Status> status) const override { in_use_->report(status); }
+
+  void solve(Out x) override {
+    for (Pivoted& each : std::span(pivoted_).first(in_use_)) {
+      each.x = lane_of(x, each.lane, width_);
+      each.system->solve(each.x);
+    }
+    if (in_use_ < width_) unpivoted_->solve(x);
+    for (const Pivoted& each : std::span(pivoted_).first(in_use_)) set_lane(x, each.lane, width_, each.x);
+  }
+
+  void report(std::span<Status> status) const override {
+    for (const Pivoted& each : std::span(pivoted_).first(in_use_)) {
+      if (each.lane < status.size()) each.system->report(status.subspan(each.lane, 1));
+    }
+  }
 
  private:
+  struct Pivoted {
+    std::unique_ptr<LinearSystem> system;
+    std::size_t lane = 0;
+    Array jacobian = {};
+    Array x = {};
+  };
+
   /// A pivot that is too small for its row and column shows in a later one that is too large.
-  [[nodiscard]] bool pivots_hold(double h, In jacobian) const {
+  template <std::size_t Width>
+  void check_pivots(In h, In jacobian) {
+    static constexpr std::array<double, Width> zeros{};
+    std::array<double, Width> faults{};
     for (std::size_t i = 0; i < diagonal_.size(); ++i) {
-      const double terms =
-          1 + (diagonal_[i] == Elimination::fill ? 0 : std::abs(shift_ * h * jacobian[diagonal_[i]]));
-      const double shrinkage = terms * std::abs(unpivoted_->reciprocal_pivot(i));
-      if (!(shrinkage >= 1 / most_pivot_growth && shrinkage < 1 / epsilon)) return false;
+      const double* entry =
+          diagonal_[i] == Elimination::fill ? zeros.data() : &jacobian[diagonal_[i] * Width];
+      const double* reciprocal = unpivoted_->reciprocal_pivot(i);
+      for (std::size_t lane = 0; lane < Width; ++lane) {
+        const double shrinkage = (1 + std::abs(shift_ * h[lane] * entry[lane])) * std::abs(reciprocal[lane]);
+        // In two parts, so that the loop has no branch.
+        faults[lane] +=
+            (shrinkage >= 1 / most_pivot_growth ? 0.0 : 1.0) + (shrinkage < 1 / epsilon ? 0.0 : 1.0);
+      }
     }
-    return true;
+    for (std::size_t lane = 0; lane < Width; ++lane) {
+      if (faults[lane] == 0 || h[lane] == 0) continue;
+      if (in_use_ == pivoted_.size()) pivoted_.push_back({make_pivoted_()});
+      Pivoted& own = pivoted_[in_use_++];
+      own.lane = lane;
+      own.jacobian = lane_of(jacobian, lane, Width);
+      own.system->factor(h.subspan(lane, 1), own.jacobian);
+    }
   }
 
   double shift_;
+  std::size_t width_;
   std::unique_ptr<UnpivotedSystem> unpivoted_;
   std::function<std::unique_ptr<LinearSystem>()> make_pivoted_;
-  std::unique_ptr<LinearSystem> pivoted_;
-  LinearSystem* in_use_ = unpivoted_.get();
+  std::vector<Pivoted> pivoted_;
+  std::size_t in_use_ = 0;
   std::vector<std::size_t> diagonal_;  // by state: its place in the pattern
 };
 
 }  // namespace
-
-std::unique_ptr<LinearSystem> make_sparse_system(const Kernels& kernels, const Elimination& steps,
-                                                 std::complex<double> shift) {
-  return std::make_unique<SparseSystem>(kernels, steps, shift);
-}
 
 bool has_sparse_factors(const Model& model) {
   return factoring_of(model).sparse.has_value();

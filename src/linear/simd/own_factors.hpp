@@ -5,24 +5,20 @@
 
 namespace stiffbench {
 
-/// At any width.
-std::unique_ptr<LinearSystem> make_sparse_system(const Kernels& kernels, const Elimination& steps,
-                                                 std::complex<double> shift);
-
 bool has_sparse_factors(const Model& model);
 
-/// For Newton's method, which corrects the errors that a small pivot brings. A batch needs sparse factors.
+/// For Newton's method, which corrects the errors that a small pivot brings.
 std::unique_ptr<LinearSystem> make_unpivoted_system(const Backend& backend, std::complex<double> shift);
+
+/// For a solve that is part of the result. A lane whose pivots grow gets a system from `pivoted`, which has
+/// one lane.
+std::unique_ptr<LinearSystem> make_checked_system(const Backend& backend, double shift,
+                                                  std::function<std::unique_ptr<LinearSystem>()> pivoted);
 
 // The rest is for one lane.
 
 /// Whether the factors stay so sparse, or the model is so small, that a library would not be faster.
 bool own_factors_pay(const Model& model);
-
-/// For a solve that is part of the result. A matrix whose pivots grow goes to the system that `pivoted`
-/// makes.
-std::unique_ptr<LinearSystem> make_checked_system(const Backend& backend, double shift,
-                                                  std::function<std::unique_ptr<LinearSystem>()> pivoted);
 
 NewtonWork own_newton_work(const Model& model);
 

@@ -58,15 +58,13 @@ class SimdBackend final : public Backend {
   using Backend::Backend;
 
   std::unique_ptr<LinearSystem> make_system(const Matrix& c) override {
-    const auto pivoted = [this, c] { return std::make_unique<PivotedSystem>(*this, c); };
-    if (width() > 1 || c.rows() > 1) return pivoted();
-    return make_checked_system(*this, c(0, 0), pivoted);
+    if (c.rows() > 1) return std::make_unique<PivotedSystem>(*this, c);
+    return make_checked_system(*this, c(0, 0),
+                               [this, c] { return std::make_unique<PivotedSystem>(single(), c); });
   }
 
   std::unique_ptr<LinearSystem> make_newton_system(std::complex<double> shift) override {
-    if (width() == 1 || has_sparse_factors(model())) return make_unpivoted_system(*this, shift);
-    if (!elimination_) elimination_.emplace(model().pattern);
-    return make_sparse_system(kernels(), *elimination_, shift);
+    return make_unpivoted_system(*this, shift);
   }
 
   [[nodiscard]] std::optional<NewtonWork> newton_work() const override { return own_newton_work(model()); }
@@ -85,7 +83,6 @@ class SimdBackend final : public Backend {
   }
 
  private:
-  std::optional<Elimination> elimination_;
   std::unique_ptr<Backend> single_;
 };
 

@@ -1,0 +1,11 @@
+cmake_minimum_required(VERSION 3.22)
+project(solver_examples LANGUAGES C CXX Fortran)
+
+find_package(stiffbench 1.1 REQUIRED)
+add_executable(in_c draws.c)
+add_executable(in_cpp draws.cpp)
+add_executable(in_fortran cells.f90)
+target_compile_features(in_cpp PRIVATE cxx_std_20)
+foreach(example in_c in_cpp in_fortran)
+  target_link_libraries(${example} PRIVATE stiffbench::core)
+endforeach()

@@ -69,7 +69,9 @@ def lsoda(model, start, draws, output_times):
         y = np.full((len(draws), len(y0), len(output_times)), np.nan)
         for member in range(len(draws)):
             span, p = (start, output_times[-1]), draws[member].copy()
-            run = nbsolve2_ivp(address, span, y0.copy(), method="LSODA", t_eval=output_times.copy(), args=p, rtol=rtol, atols=atols)
+            run = nbsolve2_ivp(
+                address, span, y0.copy(), method="LSODA", t_eval=output_times.copy(), args=p, rtol=rtol, atols=atols
+            )
             if run.success:
                 y[member] = run.y[:, -len(output_times) :]
             run.free()
@@ -163,6 +165,8 @@ def ensemble():
     cases = ((100_000, 1), (1_000_000, 1), (1_000_000, 2))
     runs = [stiffbench(*study, "--count", count, ranks=ranks) for count, ranks in cases]
     shutil.rmtree(OUT / "ensemble")
-    rows = [(*case, duration(seconds), f"{peak / 1e6:.0f} MB") for case, (seconds, peak) in zip(cases, runs, strict=True)]
+    rows = [
+        (*case, duration(seconds), f"{peak / 1e6:.0f} MB") for case, (seconds, peak) in zip(cases, runs, strict=True)
+    ]
     gain = f"\nTwo ranks are {times(runs[1][0] / runs[2][0])} as fast as one.\n"
     return markdown(("members", "ranks", "time", "memory"), rows) + gain

@@ -51,7 +51,11 @@ def test_vary_moves_what_is_named_and_the_rest_follows():
     ],
 )
 def test_members_are_read_as_people_save_them(text):
-    for name, content in (("a.csv", text.encode()), ("b.csv", text.encode("utf-16")), ("c.csv.gz", gzip.compress(text.encode()))):
+    for name, content in (
+        ("a.csv", text.encode()),
+        ("b.csv", text.encode("utf-16")),
+        ("c.csv.gz", gzip.compress(text.encode())),
+    ):
         Path(name).write_bytes(content)
         run("ensemble", decay(), "--members", name, "--force")
         assert dataset(only_file("results"), "values").tolist() == [[0.5, 2], [1.25, -3]]
@@ -105,7 +109,20 @@ def test_failures_are_counted_and_the_report_shows_the_rest():
 
 
 def test_a_killed_ensemble_resumes():
-    study = ["ensemble", "pollution", "--vary", 0.3, "--count", 12000, "--scheme", "rodas4", "--times", 60, "--rtol", 1e-6]
+    study = [
+        "ensemble",
+        "pollution",
+        "--vary",
+        0.3,
+        "--count",
+        12000,
+        "--scheme",
+        "rodas4",
+        "--times",
+        60,
+        "--rtol",
+        1e-6,
+    ]
     run(*study, "--out", "whole", ranks=2)
     process, partial = start(*study), Path("results/pollution_ensemble.h5.partial")
 

@@ -36,14 +36,21 @@ def dosing():
 def dosed(t, k=0.5, dose=10, lag=1, until=2):
     infused = np.minimum(t, until)
     infusion = infused if k == 0 else np.exp(-k * t) * np.expm1(k * infused) / k
-    return infusion + dose / 10 * np.exp(-k * t) + sum(dose * np.exp(-k * (t - at)) * (t >= at) for at in (lag, lag + 3))
+    return (
+        infusion + dose / 10 * np.exp(-k * t) + sum(dose * np.exp(-k * (t - at)) * (t >= at) for at in (lag, lag + 3))
+    )
 
 
 def subjects(count):
     random = np.random.default_rng(1)
     k = random.uniform(-0.5, 2, count)
     k[::7] = 0
-    return {"k": k, "dose": random.uniform(-5, 20, count), "lag": random.uniform(0, 2.9, count), "until": random.uniform(0, 7, count)}
+    return {
+        "k": k,
+        "dose": random.uniform(-5, 20, count),
+        "lag": random.uniform(0, 2.9, count),
+        "until": random.uniform(0, 7, count),
+    }
 
 
 def rates(count, spread=0.5):
@@ -82,7 +89,9 @@ def test_members_pass_through_zero_change_sign_and_move_a_dose(scheme, interpola
 
 
 def test_every_scheme_gives_a_member_the_same_bits_in_any_batch():
-    listing = run("compare", scalar_model(Path("decay.toml"), "-y"), "--accuracy", 0.1, "--stepping", "fixed", "--quiet")
+    listing = run(
+        "compare", scalar_model(Path("decay.toml"), "-y"), "--accuracy", 0.1, "--stepping", "fixed", "--quiet"
+    )
     schemes = stiffbench.open_file("results/decay_compare.h5").schemes
     assert len(schemes) > 80, listing
     model = model_file("x' = v; v' = mu*(1 - x^2)*v - x + sin(t)", "x = 2; v = 0", (0, 1), "[parameters]\nmu = 1")
@@ -96,7 +105,9 @@ def test_every_scheme_gives_a_member_the_same_bits_in_any_batch():
             assert np.array_equal(solver.solve([0.4, 1], members={"mu": mu[[35, 3]]}).y, every[[35, 3]]), scheme
 
 
-@pytest.mark.parametrize("options", [{"scheme": "rodas5p"}, {"scheme": "radau5"}, {"scheme": "radau9", "interpolate": True}])
+@pytest.mark.parametrize(
+    "options", [{"scheme": "rodas5p"}, {"scheme": "radau5"}, {"scheme": "radau9", "interpolate": True}]
+)
 def test_stiff_members_agree_with_the_command(options):
     solver, members, times = stiffbench.Solver("robertson", rtol=1e-7, **options), rates(100), [1e-3, 1, 1e4]
     many = solver.solve(times, members=pd.DataFrame(members))
@@ -136,11 +147,17 @@ def test_a_lane_with_a_vanishing_pivot_gets_its_own_factors():
 
 
 def test_the_default_atol_suits_members_far_smaller_than_the_model():
-    model = model_file("x' = 20*v; v' = -20*x; z' = gain*20*cos(20*t)", "x = 1; v = 0; z = 0", (0, 1), "[parameters]\ngain = 1")
+    model = model_file(
+        "x' = 20*v; v' = -20*x; z' = gain*20*cos(20*t)", "x = 1; v = 0; z = 0", (0, 1), "[parameters]\ngain = 1"
+    )
     solver = stiffbench.Solver(model, scheme="rodas4", rtol=1e-7)
     sizes = np.array([1, 1e-6, 1e-12, 1e9])
-    assert np.allclose(solver.solve([1], members={"x": sizes}, set={"gain": 0}).y[:, 0, 0], sizes * np.cos(20), rtol=1e-4, atol=0)
-    assert np.allclose(solver.solve([1], members={"gain": sizes}, set={"x": 0}).y[:, 2, 0], sizes * np.sin(20), rtol=1e-4, atol=0)
+    assert np.allclose(
+        solver.solve([1], members={"x": sizes}, set={"gain": 0}).y[:, 0, 0], sizes * np.cos(20), rtol=1e-4, atol=0
+    )
+    assert np.allclose(
+        solver.solve([1], members={"gain": sizes}, set={"x": 0}).y[:, 2, 0], sizes * np.sin(20), rtol=1e-4, atol=0
+    )
 
 
 def test_a_failed_member_is_nan_from_where_it_stopped_and_the_others_go_on():
@@ -187,7 +204,11 @@ def test_bad_input_is_named(call, message):
 
 
 def test_bad_options_are_named():
-    for options, message in (({"rtol": 2}, "relative tolerance"), ({"scheme": "all"}, "one scheme"), ({"atol": {"q": 1}}, "'q'")):
+    for options, message in (
+        ({"rtol": 2}, "relative tolerance"),
+        ({"scheme": "all"}, "one scheme"),
+        ({"atol": {"q": 1}}, "'q'"),
+    ):
         with pytest.raises(ValueError, match=message):
             stiffbench.Solver("robertson", **options)
     with pytest.raises(TypeError, match="rtoll"):

@@ -7,4 +7,14 @@ from .opening import AnyFile, open_file, open_folder
 from .steps import Result
 from .sweep import Sweep
 
-__all__ = ["AnyFile", "Candidate", "Comparison", "Ensemble", "Result", "ResultError", "Sweep", "open_file", "open_folder"]
+__all__ = [
+    "AnyFile",
+    "Candidate",
+    "Comparison",
+    "Ensemble",
+    "Result",
+    "ResultError",
+    "Sweep",
+    "open_file",
+    "open_folder",
+]

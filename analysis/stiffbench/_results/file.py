@@ -73,7 +73,14 @@ class ResultFile(ShownInNotebook):
             return np.asarray((data.asstr(errors="replace") if data.dtype.kind in "OS" else data)[key])
 
     def read(
-        self, name: str, *, scheme: Names = None, state: Names = None, by: Names = None, pairs: slice | None = None, members: slice | None = None,
+        self,
+        name: str,
+        *,
+        scheme: Names = None,
+        state: Names = None,
+        by: Names = None,
+        pairs: slice | None = None,
+        members: slice | None = None,
     ) -> NDArray[Any]:
         """A dataset, or the part of it that is selected. One name drops its axis; a list of names keeps it."""
         if name not in self:

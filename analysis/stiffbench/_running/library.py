@@ -52,8 +52,7 @@ def _find() -> Path:
 
 
 @cache
-def library() -> ctypes.CDLL:
-    path = _find()
+def _load(path: Path) -> ctypes.CDLL:
     loaded = ctypes.CDLL(str(path))
     try:
         loaded.stiffbench_create.restype = c_void_p
@@ -63,6 +62,10 @@ def library() -> ctypes.CDLL:
     except AttributeError as error:
         raise FileNotFoundError(f"{path} is of another version than this package; build it again") from error
     return loaded
+
+
+def library() -> ctypes.CDLL:
+    return _load(_find())
 
 
 def encoded(text: str) -> bytes:
@@ -95,7 +98,7 @@ class Handle:
 
     def __init__(self, original: "Handle | None" = None) -> None:
         self.pointer = None
-        self.library = library()
+        self.library: ctypes.CDLL = original.library if original else library()
         self.pointer = self.library.stiffbench_copy(original.pointer) if original else self.library.stiffbench_create()
         if not self.pointer:
             raise MemoryError
@@ -112,7 +115,9 @@ class Handle:
 
     def check(self, code: int) -> None:
         if code:
-            raise _caught.pop(threading.get_ident(), None) or (ValueError if code == BAD_INPUT else RuntimeError)(self.message())
+            raise _caught.pop(threading.get_ident(), None) or (ValueError if code == BAD_INPUT else RuntimeError)(
+                self.message()
+            )
 
     def call(self, name: str, *texts: str) -> None:
         self.check(getattr(self.library, f"stiffbench_{name}")(self.pointer, *map(encoded, texts)))

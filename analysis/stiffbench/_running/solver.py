@@ -71,7 +71,9 @@ class Solver:
 
     def __init__(self, model: Model | File, **options: Unpack[SolverOptions]) -> None:
         if unknown := options.keys() - SolverOptions.__annotations__:
-            raise TypeError(f"Solver has no option '{unknown.pop()}' (it has {', '.join(SolverOptions.__annotations__)})")
+            raise TypeError(
+                f"Solver has no option '{unknown.pop()}' (it has {', '.join(SolverOptions.__annotations__)})"
+            )
         if cautions := self._load(flags_of(options), *model_source(model)):
             warnings.warn(cautions.replace("stiffbench: ", "").strip(), stacklevel=2)
 
@@ -95,9 +97,25 @@ class Solver:
         return f"<Solver {' '.join([self._recipe[1], *self._recipe[0]])[:200]}>"
 
     @overload
-    def solve(self, times: ArrayLike, *, set: Mapping[str, float] | None = ..., members: None = ..., columns: Names = ..., threads: int = ...) -> Solution: ...
+    def solve(
+        self,
+        times: ArrayLike,
+        *,
+        set: Mapping[str, float] | None = ...,
+        members: None = ...,
+        columns: Names = ...,
+        threads: int = ...,
+    ) -> Solution: ...
     @overload
-    def solve(self, times: ArrayLike, *, set: Mapping[str, float] | None = ..., members: Members, columns: Names = ..., threads: int = ...) -> Solutions: ...
+    def solve(
+        self,
+        times: ArrayLike,
+        *,
+        set: Mapping[str, float] | None = ...,
+        members: Members,
+        columns: Names = ...,
+        threads: int = ...,
+    ) -> Solutions: ...
     def solve(
         self,
         times: ArrayLike,

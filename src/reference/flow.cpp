@@ -83,8 +83,8 @@ void Flow::advance_in_doubles(FlowState& state, std::uint64_t most_steps, bool w
   state.t.set(0, fine.time());
   state.step = fine.next_step();
   std::ranges::copy(fine.state(), state.y.hi.begin());
-  // Each step rounds anew, and the two runs may do so alike.
-  const double rounding = epsilon * static_cast<double>(fine.accepted());
+  // Each stage of each step rounds anew, and the two runs may do so alike.
+  const double rounding = epsilon * static_cast<double>(reference_stages * fine.accepted());
   for (std::size_t i = 0; i < rough.size(); ++i) {
     state.error[0] =
         std::max(state.error[0], std::abs(rough[i] - state.y.hi[i]) + rounding * std::abs(rough[i]));

@@ -33,9 +33,10 @@ def test_the_datasets_follow_from_the_derivatives(robertson):
     assert ok[[0, 1, 3]].all() and np.array_equal(data["gradient_error"][ok], errors[ok])
     # The three species keep their sum.
     assert np.abs(data["gradient_ref"].sum(axis=-1) - [0, 0, 0, 1]).max() < 1e-15
+    sizes = np.maximum(np.abs(data["y_ref"]), data["scale"])
     for scheme in (0, 1, 3):
-        rows = (data["gradient"][scheme, :, :3] / data["scale"]).transpose(0, 2, 1).reshape(-1, 3)
-        residuals = ((data["y_ref"] - data["y"][scheme]) / data["scale"]).ravel()
+        rows = (data["gradient"][scheme, :, :3] / sizes[:, None]).transpose(0, 2, 1).reshape(-1, 3)
+        residuals = ((data["y_ref"] - data["y"][scheme]) / sizes).ravel()
         assert data["bias"][scheme, :3] == pytest.approx(np.linalg.lstsq(rows, residuals)[0], rel=1e-6, abs=1e-13)
     assert np.isnan(data["bias"][:, 3]).all()
 

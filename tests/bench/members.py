@@ -13,10 +13,9 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import stiffbench as package
 from measure import OUT, ROOT, duration, markdown, stiffbench, times
 from spans import LeftOutError, roadrunner_peer
-
-import stiffbench as package
 
 ACCURACY = 1e-6
 DRAWS = 256
@@ -80,28 +79,34 @@ def lsoda(model, start, draws, output_times):
     return lambda rtol, atol: lambda: solve_all(f.address, rtol, atol), y0
 
 
+def race_members(path, output_times):
+    """The times of all members: ours with rodas5p, with radau5 and with the default atol, and the peer's."""
+    model = tomllib.loads(path.read_text())
+    nominal = np.array(list(model["parameters"].values()), float)
+    draws = nominal * np.exp(0.5 * np.random.default_rng(1).standard_normal((DRAWS, len(nominal))))
+    columns = dict(zip(model["parameters"], draws.T, strict=True))
+    peer, y0 = lsoda(model, float(model["span"][0]), draws, output_times)
+    rough = np.abs(peer(1e-8, np.full(len(y0), 1e-28))()).max(axis=(0, 2))
+    truth = peer(1e-12, 1e-15 * rough)()
+    peaks = np.maximum(np.abs(truth).max(axis=2), np.abs(y0))[..., None]
+    sizes = np.median(peaks, axis=0).ravel()
+    atols = [lambda rtol: rtol * sizes, lambda rtol: 0.01 * rtol * sizes]
+
+    def ours(scheme, rules):
+        def run(rtol, atol):
+            solver = package.Solver(path, scheme=scheme, rtol=rtol, atol=atol)
+            return lambda: solver.solve(output_times, members=columns).y
+
+        return cheapest(run, truth, peaks, rules)
+
+    own = ours("rodas5p", atols), ours("radau5", atols), ours("rodas5p", [lambda _: None])
+    return *own, cheapest(peer, truth, peaks, atols)
+
+
 def members():
     rows = []
-    for name, (path, output_times) in KINETICS.items():
-        model = tomllib.loads(path.read_text())
-        nominal = np.array(list(model["parameters"].values()), float)
-        draws = nominal * np.exp(0.5 * np.random.default_rng(1).standard_normal((DRAWS, len(nominal))))
-        peer, y0 = lsoda(model, float(model["span"][0]), draws, output_times)
-        rough = np.abs(peer(1e-8, np.full(len(y0), 1e-28))()).max(axis=(0, 2))
-        truth = peer(1e-12, 1e-15 * rough)()
-        peaks = np.maximum(np.abs(truth).max(axis=2), np.abs(y0))[..., None]
-        atols = [lambda rtol, size=ratio * np.median(peaks, axis=0).ravel(): rtol * size for ratio in (1, 0.01)]
-
-        def ours(scheme, columns=dict(zip(model["parameters"], draws.T, strict=True)), path=path, t=output_times):  # noqa: B006, B008
-            def run(rtol, atol):
-                solver = package.Solver(path, scheme=scheme, rtol=rtol, atol=atol)
-                return lambda: solver.solve(t, members=columns).y
-
-            return run
-
-        theirs = cheapest(peer, truth, peaks, atols)
-        own = [cheapest(ours(scheme), truth, peaks, atols) for scheme in ("rodas5p", "radau5")]
-        own.append(cheapest(ours("rodas5p"), truth, peaks, [lambda _: None]))
+    for name, case in KINETICS.items():
+        *own, theirs = race_members(*case)
         rows.append((name, duration(own[0] / DRAWS), duration(theirs / DRAWS), *(times(theirs / each) for each in own)))
     columns = ("model", "a member, `rodas5p`", "LSODA", "ratio", "with `radau5`", "`rodas5p` with the default atol")
     return markdown(columns, rows)

@@ -9,9 +9,11 @@ import sys as _sys
 from . import _common
 from ._models.model import Model
 from ._results import Comparison, Ensemble, Result, ResultError, Sweep, open_file, open_folder
+from ._results.comparison import Winner as _Winner
 from ._results.table import Table
 from ._running.commands import compare, ensemble, run, solve, sweep
 from ._running.solver import Solution, Solutions, Solver
+from ._running.tune import tune
 
 __all__ = [
     "Comparison",
@@ -31,6 +33,7 @@ __all__ = [
     "run",
     "solve",
     "sweep",
+    "tune",
 ]
 
 
@@ -41,6 +44,7 @@ def _view(thing: object) -> str:
 
 
 _common.ShownInNotebook._view = _view
+_Winner._make_solver = Solver._from_texts
 
 # A pickle names the module of its class, and those of version 1.1 name these.
 _MOVED = {

@@ -3,6 +3,7 @@
 
 #include <mutex>
 
+#include "api/tuning.hpp"
 #include "options/settings.hpp"
 #include "solve/member_runs.hpp"
 #include "stiffbench/solver.h"
@@ -36,6 +37,7 @@ struct SolverState {
   std::optional<Source> scheme_text;
   /// What Python fetches after a command.
   std::string reply;
+  std::unique_ptr<Tuning> tuning;
 
   std::shared_ptr<const LoadedSolver> loaded;
   std::shared_ptr<const Selection> selection;

@@ -72,7 +72,7 @@ Contents solve_for_python(const SolverState& solver, const std::string& name, bo
   std::vector<double> y;
   std::string warnings;
   solve_and_check(model, scheme, solver_setting(settings),
-                  {settings.times, settings.samples, settings.overrides.columns},
+                  {settings.times_for(model), settings.samples, settings.overrides.columns},
                   {[&](const Strings& names) { contents.add_axis("state", names); },
                    [&](double t, In values) {
                      times.push_back(t);
@@ -84,6 +84,18 @@ Contents solve_for_python(const SolverState& solver, const std::string& name, bo
   contents.datasets.push_back({"y", {"time", "state"}, std::move(y)});
   contents.attributes["warnings"] = warnings;
   return contents;
+}
+
+Contents run_command(SolverState& solver, std::string_view command, const std::string& model) {
+  if (command == "texts") return describe_texts(*solver.loaded);
+  if (command.starts_with("solve")) return solve_for_python(solver, model, command == "solve-if-small");
+  if (command == "tune-results") return solver.tuning->results();
+  if (!solver.tuning) {
+    const Settings settings = solver.read_options(for_compare, comparison_settings());
+    solver.tuning =
+        std::make_unique<Tuning>(settings, solver.load_own_model(model, settings.overrides), model);
+  }
+  return solver.tuning->advance();
 }
 
 }  // namespace
@@ -102,9 +114,8 @@ extern "C" int stiffbench_private_text(stiffbench_solver* solver, const char* ki
 
 extern "C" int stiffbench_private_command(stiffbench_solver* solver, const char* command, const char* model,
                                           const char** reply, size_t* bytes) {
-  return guarded(solver, [&, what = std::string_view(command)] {
-    solver->reply = reply_of(what == "texts" ? describe_texts(*solver->loaded)
-                                             : solve_for_python(*solver, model, what == "solve-if-small"));
+  return guarded(solver, [&] {
+    solver->reply = reply_of(run_command(*solver, command, model));
     *reply = solver->reply.data();
     *bytes = solver->reply.size();
   });

@@ -163,12 +163,11 @@ int stiffbench_solve(stiffbench_solver* solver, size_t time_count, const double*
   return guarded(solver, [&] {
     const LoadedSolver& loaded = loaded_of(*solver);
     std::string trouble;
-    MemberBatch batch{
-        {times, time_count},
-        1,
-        {values, solver->selection->freed.model().free.size()},
-        {y, stiffbench_column_count(solver) * time_count},
-        [&](std::size_t, Outcome, std::uint64_t, std::string why) { trouble = std::move(why); }};
+    MemberBatch batch{{times, time_count},
+                      1,
+                      {values, solver->selection->freed.model().free.size()},
+                      {y, stiffbench_column_count(solver) * time_count},
+                      [&](std::size_t, Outcome, StepCounts, std::string why) { trouble = std::move(why); }};
     check_batch(*solver, batch, false);
     // One that was stopped in the middle of a step is not used again.
     auto runs = solver->single ? std::move(solver->single) : make_runs(loaded, *solver->selection, false);
@@ -190,7 +189,7 @@ int stiffbench_solve_members(stiffbench_solver* solver, size_t time_count, const
                       member_count,
                       {values, member_count * solver->selection->freed.model().free.size()},
                       {y, member_count * stiffbench_column_count(solver) * time_count},
-                      [&](std::size_t member, Outcome outcome, std::uint64_t, std::string why) {
+                      [&](std::size_t member, Outcome outcome, StepCounts, std::string why) {
                         status[member] = static_cast<int>(outcome);
                         if (outcome == Outcome::reached) return;
                         const std::lock_guard lock(writing);

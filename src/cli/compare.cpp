@@ -8,9 +8,8 @@ namespace {
 
 void execute_compare(const Invocation& invocation) {
   run_study(compare_study, [&] {
-    using enum JacobianChoice;
-    Settings settings{
-        .schemes = {"all"}, .jacobians = {step, diagonal, linear}, .command = invocation.command_line};
+    Settings settings = comparison_settings();
+    settings.command = invocation.command_line;
     apply_options(invocation.options, for_compare, settings);
     if (const Entry* model = invocation.options.find("MODEL"))
       settings.models.insert(settings.models.begin(), model->text());

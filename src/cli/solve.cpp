@@ -72,7 +72,8 @@ void solve(const Settings& settings, const Group& group) {
     fmt::print(stderr, "{}", text);
   };
   solve_and_check(
-      model, scheme, solver_setting(settings), {settings.times, settings.samples, settings.overrides.columns},
+      model, scheme, solver_setting(settings),
+      {settings.times_for(model), settings.samples, settings.overrides.columns},
       {print_names, print_row, say, [&](const std::string& text) { say(settings.quiet ? "" : text); }});
 }
 

@@ -16,6 +16,9 @@ constexpr long long most_ranks = 1'000'000;
 constexpr long long most_points = 500'000'000'000;
 constexpr std::size_t most_states_stored_by_default = 100;
 
+/// As in --atol peak:1e-6, which no shell needs quoted.
+constexpr std::string_view by_peak = "peak:";
+
 // In the order of the enumerations.
 const std::vector<std::string> phi_names{"stable", "pinv"};
 const std::vector<std::string> store_names{"auto", "all", "errors"};
@@ -88,10 +91,15 @@ void apply_atol(const Entry& entry, Settings& settings) {
   for (Entry item : entry.comma_separated()) {
     if (const auto name = split_name(item)) {
       settings.atol.by_name.emplace_back(*name, item.positive_number());
+    } else if (trim(item.content).starts_with(by_peak)) {
+      item.content.erase(0, item.content.find(by_peak) + by_peak.size());
+      settings.atol.per_peak = item.positive_number();
     } else {
       settings.atol.values.push_back(item.positive_number());
     }
   }
+  if (settings.atol.per_peak && !settings.atol.values.empty())
+    bad_input(entry.at, "a share of the peaks is for all states; give any exceptions as name=value");
 }
 
 void apply_vary(const Entry& entry, Settings& settings) {
@@ -157,14 +165,14 @@ const std::vector<Row>& option_table() {
        {"scheme", "NAME|FILE", "Any scheme (default radau5)"},
        [](E e, Settings& s) { s.schemes = {e.text()}; },
        recorded_by_its_effect},
-      {for_ensemble,
+      {for_ensemble | for_compare,
        {"members", "FILE", "A CSV file with a row for each member, and a name above each column"},
        [](E e, Settings& s) {
          if (e.text().empty()) bad_input(e.at, "the file's name is empty");
          s.population.file = e.text();
        },
        recorded_by_its_effect},
-      {for_ensemble,
+      {for_ensemble | for_compare,
        {"vary", "S|NAME=S", "Multiply each parameter, or those named, by exp(S z) with z standard normal",
         Kind::repeatable},
        apply_vary,
@@ -174,11 +182,11 @@ const std::vector<Row>& option_table() {
              format_values(p.spread ? std::vector{*p.spread} : std::vector<double>(), p.spreads);
          return text.empty() ? Recorded() : text;
        }},
-      {for_ensemble,
-       {"count", "N", "How many members --vary draws (default 1000)"},
+      {for_ensemble | for_compare,
+       {"count", "N", "How many members --vary draws (default 1000; in compare 256)"},
        [](E e, Settings& s) { s.population.count = static_cast<std::uint64_t>(e.integer(1, most_points)); },
        [](S s, M) { return count_if_given(s.population.count); }},
-      {for_ensemble,
+      {for_ensemble | for_compare,
        {"seed", "N", "Which members --vary draws (default 0)"},
        [](E e, Settings& s) {
          s.population.seed = static_cast<std::uint64_t>(e.integer(0, most_steps_allowed));
@@ -224,7 +232,7 @@ const std::vector<Row>& option_table() {
        },
        recorded_by_its_effect},
       {for_compare,
-       {"accuracy", "E", "The largest scaled error allowed at the output times (default 1e-6)"},
+       {"accuracy", "E", "The largest scaled error allowed (default 1e-6)"},
        [](E e, Settings& s) {
          s.accuracy = e.number();
          if (s.accuracy < 1e-15 || s.accuracy >= 1)
@@ -248,8 +256,8 @@ const std::vector<Row>& option_table() {
        [](E e, Settings& s) { s.rtols = distinct(e, read_rtol); },
        [](S s, M) { return list_text(s.rtols); }},
       {for_sweep | one_scheme,
-       {"atol", "A|A,B,..|NAME=A", "Absolute tolerance: one for all, one for each state, or by name",
-        Kind::repeatable},
+       {"atol", "A|A,B,..|NAME=A|peak:A",
+        "Absolute tolerance: for all, for each, by name, or by each state's peak", Kind::repeatable},
        apply_atol,
        [](S s, M) { return s.atol.empty() ? Recorded() : format_atol(s.atol); }},
       {for_sweep | one_scheme,
@@ -257,11 +265,13 @@ const std::vector<Row>& option_table() {
        [](E e, Settings& s) { s.steps = distinct(e, read_step_count); },
        [](S s, M) { return list_text(s.steps); }},
       {for_compare | solving,
-       {"times", "A,B", "The output times; steps end on them", Kind::repeatable},
+       {"times", "A,B|axis", "The output times, on which steps end; axis is 20 along the time axis",
+        Kind::repeatable},
        [](E e, Settings& s) {
-         for (const Entry& time : e.comma_separated()) s.times.push_back(time.number());
+         for (const Entry& time : e.comma_separated())
+           time.text() == "axis" ? void(s.axis_times = true) : s.times.push_back(time.number());
        },
-       [](S s, M m) { return list_text(checked_times(m, s.times)); }},
+       [](S s, M m) { return list_text(s.times_for(m)); }},
       {for_sweep | for_compare | one_scheme,
        {"max-steps", "N", "The step budget of each run (default 1e7; in sweep 1e5)"},
        [](E e, Settings& s) { s.max_steps = read_step_count(e); },
@@ -370,6 +380,12 @@ const std::vector<Row>& option_table() {
 
 }  // namespace
 
+std::vector<double> Settings::times_for(const Model& model) const {
+  std::vector<double> all = axis_times ? default_times(model) : std::vector<double>();
+  all.insert(all.end(), times.begin(), times.end());
+  return checked_times(model, std::move(all));
+}
+
 bool Settings::stores_states(const Model& model) const {
   return store == Store::all ||
          (store == Store::automatic && model.whole_size() <= most_states_stored_by_default);
@@ -432,7 +448,7 @@ SolverSetting solver_setting(const Settings& settings) {
   const bool fixed = !settings.steps.empty();
   if (fixed && !(settings.rtols.empty() && settings.atol.empty()))
     bad_input("--steps takes fixed steps, which have no tolerance; leave out --rtol and --atol");
-  if (settings.samples && !settings.times.empty())
+  if (settings.samples && settings.has_times())
     bad_input("--samples and --times both choose the rows; keep one");
   return {.rtol = settings.rtols.empty() ? Tolerances().rtol : settings.rtols[0],
           .atol = settings.atol,
@@ -478,7 +494,9 @@ std::string attribute_name(const Option& option) {
 }
 
 std::string format_atol(const AtolChoice& atol) {
-  return format_values(atol.values, atol.by_name);
+  const std::string numbers = format_values(atol.values, atol.by_name);
+  return atol.per_peak ? fmt::format("{}{}{}{}", by_peak, *atol.per_peak, numbers.empty() ? "" : ",", numbers)
+                       : numbers;
 }
 
 }  // namespace stiffbench

@@ -40,6 +40,7 @@ struct Settings {
   AtolChoice atol;
   std::vector<std::uint64_t> steps;
   std::vector<double> times;
+  bool axis_times = false;
   std::optional<std::uint64_t> samples;
   bool interpolate = false;
   PopulationChoice population;
@@ -58,7 +59,20 @@ struct Settings {
   std::string command;
 
   [[nodiscard]] JacobianChoice jacobian() const { return jacobians.front(); }
+  [[nodiscard]] bool has_times() const { return axis_times || !times.empty(); }
+  /// What --times says, in the order of integration and each once.
+  [[nodiscard]] std::vector<double> times_for(const Model& model) const;
   [[nodiscard]] bool stores_states(const Model& model) const;
+};
+
+/// One model of a study. All three outlive whatever is made from it.
+struct Subject {
+  const Model& model;
+  const std::vector<Scheme>& schemes;
+  const Settings& settings;
+  /// By which the user named the model and each scheme. Only rank 0 knows them.
+  std::string model_source = {};
+  std::vector<std::string> scheme_sources = {};
 };
 
 /// The commands that take options from the table, as bits.
@@ -82,7 +96,12 @@ Settings settings_of(const Study& study);
 inline Settings single_scheme_settings() {
   return {.schemes = {"radau5"}};
 }
-/// Of these three. Refuses options that contradict each other.
+/// What `compare` and `tune` start from.
+inline Settings comparison_settings() {
+  using enum JacobianChoice;
+  return {.schemes = {"all"}, .jacobians = {step, diagonal, linear}};
+}
+/// Refuses options that contradict each other.
 SolverSetting solver_setting(const Settings& settings);
 /// The one scheme that they take.
 Source find_single_scheme(const Settings& settings);

@@ -15,7 +15,9 @@ namespace {
 constexpr double suspiciously_small = 1e-9;
 /// A state whose median size is below this fraction of its peak is judged loosely for most of the span.
 constexpr double far_below_peak = 1e-3;
-constexpr std::size_t most_scale_lines = 8;
+/// This far below its own peak, or a typical one, a state has died away or is a trace, and needs no scale.
+constexpr double negligible = 1e-8;
+constexpr std::size_t most_scale_lines = 4;
 
 /// By variable: the median over the samples of its size.
 std::vector<double> median_sizes(const Model& model, In samples) {
@@ -89,6 +91,7 @@ Scales find_scales(const Model& model, const StateSizes& sizes) {
   std::vector<double> scale = largest_by_variable(model, sizes.peak);
   const std::vector<double> usual = median_sizes(model, sizes.samples);
   const std::vector<double> zero_below = zero_bounds(model, sizes);
+  const double typical = typical_size(scale);
   std::vector<std::string> zero;
   std::vector<std::string> lines;
   for (std::size_t v = 0; v < scale.size(); ++v) {
@@ -97,9 +100,9 @@ Scales find_scales(const Model& model, const StateSizes& sizes) {
     } else if (scale[v] <= zero_below[v]) {
       scale[v] = infinity;
       zero.push_back(model.variables[v]);
-    } else if (usual[v] > 0 && usual[v] < far_below_peak * scale[v]) {
-      lines.push_back(fmt::format("{} = {:.1g}    # its peak is {:.2g}", model.variables[v],
-                                  std::max(usual[v], epsilon * scale[v]), scale[v]));
+    } else if (usual[v] > negligible * std::max(scale[v], typical) && usual[v] < far_below_peak * scale[v]) {
+      lines.push_back(
+          fmt::format("{} = {:.1g}    # its peak is {:.2g}", model.variables[v], usual[v], scale[v]));
     }
   }
   Scales scales{std::vector<double>(model.size()), notes_on(zero, std::move(lines))};
@@ -117,7 +120,7 @@ std::string note_on_missed_peaks(const Model& model, const Scales& scales, In sa
   if (missed.empty()) return "";
   return fmt::format(
       "Errors are judged only at the output times, which miss the peak of {}.\n"
-      "If that part matters, give compare --times that catch it{}.\n",
+      "If that part matters, use compare, which judges every step{}.\n",
       join_names(missed, 8),
       model.time_axis == "log" ? "" : R"(, or, if it is early, put time_axis = "log" in the model)");
 }

@@ -42,19 +42,16 @@ std::size_t SpanReference::trusted_times(double accuracy) const {
   return static_cast<std::size_t>(lost - scaled_error.begin());
 }
 
-SpanReference find_span_reference(const Model& model, std::vector<double> times) {
-  const WorkClock clock;
-  // Radau5 finds out much sooner than the reference if there is no solution to follow, and says why. On a
-  // large model it would cost as much as a pass.
-  if (model.grid.kind == GridSettings::Kind::adaptive && has_pilot_runs(model)) (void)radau_steps(model);
+SpanReference reference_from_passes(const Model& model, std::vector<double> times, StateSizes tight,
+                                    const StateSizes& loose, const Scales* scales) {
   const std::size_t n = model.size();
-  StateSizes tight = follow(model, times, 1);
-  const StateSizes loose = follow(model, times, second_pass_looseness);
   for (std::size_t i = 0; i < n; ++i) tight.error.push_back(2 * std::abs(tight.peak[i] - loose.peak[i]));
   for (std::size_t at = 0; at < tight.samples.size(); ++at)
     tight.error[at % n] = std::max(tight.error[at % n], 2 * std::abs(tight.samples[at] - loose.samples[at]));
 
-  SpanReference reference{.times = std::move(times), .y = tight.samples, .scales = find_scales(model, tight)};
+  SpanReference reference{.times = std::move(times),
+                          .y = tight.samples,
+                          .scales = scales != nullptr ? *scales : find_scales(model, tight)};
   bool lost = false;
   for (std::size_t k = 0; k < reference.times.size(); ++k) {
     const In y = reference.state(k);
@@ -68,6 +65,17 @@ SpanReference find_span_reference(const Model& model, std::vector<double> times)
         model.group().max(lost ? std::max(error, 2 * std::ranges::max(tight.peak)) : error));
     reference.scaled_error.push_back(lost ? std::max(scaled, 2.0) : scaled);
   }
+  return reference;
+}
+
+SpanReference find_span_reference(const Model& model, std::vector<double> times) {
+  const WorkClock clock;
+  // Radau5 finds out much sooner than the reference if there is no solution to follow, and says why. On a
+  // large model it would cost as much as a pass.
+  if (model.grid.kind == GridSettings::Kind::adaptive && has_pilot_runs(model)) (void)radau_steps(model);
+  StateSizes tight = follow(model, times, 1);
+  const StateSizes loose = follow(model, times, second_pass_looseness);
+  SpanReference reference = reference_from_passes(model, std::move(times), std::move(tight), loose);
   reference.seconds = clock.seconds();
   return reference;
 }

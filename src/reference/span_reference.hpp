@@ -22,6 +22,9 @@ struct SpanReference {
   [[nodiscard]] std::size_t trusted_times(double accuracy) const;
 };
 
+/// From the samples of two passes at these times. Null stands for the scales of the tight one.
+SpanReference reference_from_passes(const Model& model, std::vector<double> times, StateSizes tight,
+                                    const StateSizes& loose, const Scales* scales = nullptr);
 /// Follows the span twice, the second time with a looser tolerance, and takes their distance for the error.
 /// So it holds all growth of errors along the way, as in chaos. Throws ModelFailure if there is no solution.
 SpanReference find_span_reference(const Model& model, std::vector<double> times);

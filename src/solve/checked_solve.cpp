@@ -30,7 +30,7 @@ void solve_and_check(const Model& model, const Scheme& scheme, const SolverSetti
   const auto on_leader = [&](const auto& work) {
     group.alone() ? work() : group.apart([&] { group.leads() ? work() : void(); });
   };
-  const std::vector<double> times = checked_times(model, rows.times);
+  const std::vector<double>& times = rows.times;
   const std::uint64_t count = rows.samples.value_or(std::max<std::uint64_t>(times.size(), 1));
   const auto time = [&](std::uint64_t k) {
     return times.empty() ? evenly_spaced(model.span, k + 1, count) : times[k];
@@ -40,7 +40,8 @@ void solve_and_check(const Model& model, const Scheme& scheme, const SolverSetti
   // Times that are interpolated must not change the steps, and so not the tolerances.
   const double pilot_end = setting.interpolate ? model.span[1] : end;
   std::optional<Pilot> pilot;
-  if (setting.fixed_steps == 0 && has_pilot_runs(model)) pilot = run_pilot(model, pilot_end);
+  if (setting.fixed_steps == 0 && has_pilot_runs(model))
+    pilot = pilot_end == model.span[1] ? pilot_of(model) : run_pilot(model, pilot_end);
   const SpanSetting filled = setting.for_model(model, pilot ? &*pilot : nullptr);
 
   const auto backend = make_backend(model, setting.backend, false);

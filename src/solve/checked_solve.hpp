@@ -7,6 +7,7 @@ namespace stiffbench {
 
 /// With neither times nor samples, there is a row for each step.
 struct RowChoice {
+  /// Within the span, in the order of integration.
   std::vector<double> times;
   std::optional<std::uint64_t> samples;
   /// With which the model was loaded.

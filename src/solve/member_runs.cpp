@@ -41,7 +41,7 @@ MemberRuns::MemberRuns(const FreedModel& freed, const Scheme& scheme, const Solv
       model_(freed.model()),
       scheme_(scheme),
       setting_(setting),
-      given_atol_(given_atol(model_, setting.atol)),
+      given_atol_(given_atol(freed.nominal, setting.atol)),
       columns_(model_, freed.columns, setting.backend.set),
       one_by_one_(!on_own_backend(model_, setting) || takes_other_l(scheme, setting)),
       backend_(make_backend(model_, setting.backend, in_lanes && runs_in_lanes(model_, scheme, setting))),
@@ -78,11 +78,12 @@ void MemberRuns::run(MemberBatch& batch) {
   const OutputTimes times{order_.size(), [this](std::uint64_t k) { return batch_->times[order_[k]]; },
                           setting_.interpolate};
   const auto run_all = [&] {
-    integrator_->set_limits(setting_.limits(order_.size()));
+    integrator_->set_limits({setting_.limits(order_.size()).steps, batch.seconds});
     run_lanes(*integrator_, times, *this);
   };
   if (!one_by_one_) return run_all();
   while (take_member(lanes_[0])) {
+    earlier_costs_ = costs();
     integrator_.reset();
     rounding_.reset();
     backend_ = make_backend(model_, setting_.backend, false);
@@ -99,7 +100,7 @@ bool MemberRuns::take_member(Lane& lane) {
     try {
       make_member(model_, block(batch_->values, lane.index, model_.free.size()), lane.member);
     } catch (const InputError& error) {
-      end_member(lane, Outcome::bad_start, 0, error.what());
+      end_member(lane, Outcome::bad_start, {}, error.what());
       continue;
     }
     if (sizes_ != nullptr) lane.tolerances = member_tolerances(model_, *sizes_, lane.member, setting_.rtol);
@@ -118,13 +119,16 @@ bool MemberRuns::start(std::size_t lane) {
   own.peak.assign(model_.size(), 0);
   integrator_->retune(sizes_ != nullptr ? own.tolerances : common_, lane);
   integrator_->start(lane, own.member);
+  if (batch_->watcher != nullptr) batch_->watcher->start(own.index);
   step(lane);
   return true;
 }
 
 void MemberRuns::step(std::size_t lane) {
-  if (sizes_ == nullptr) return;
   const In y = integrator_->state();
+  if (batch_->watcher != nullptr)
+    batch_->watcher->step(lanes_[lane].index, integrator_->time(lane).hi, y.subspan(lane), width());
+  if (sizes_ == nullptr) return;
   std::vector<double>& peak = lanes_[lane].peak;
   for (std::size_t i = 0, at = lane; i < peak.size(); ++i, at += width())
     peak[i] = std::max(peak[i], std::abs(y[at]));
@@ -133,6 +137,7 @@ void MemberRuns::step(std::size_t lane) {
 void MemberRuns::output(std::size_t lane, std::uint64_t index, double t, In y) {
   Lane& own = lanes_[lane];
   own.outputs = index + 1;
+  if (batch_->watcher != nullptr) return batch_->watcher->output(own.index, t, y.subspan(lane), width());
   state_.resize(model_.size());
   for (std::size_t i = 0; i < state_.size(); ++i) state_[i] = y[i * width() + lane];
   if (!model_.group().alone()) state_ = model_.part().join(std::move(state_));
@@ -177,14 +182,14 @@ bool MemberRuns::needs_lower_atol(std::size_t index) {
 
 void MemberRuns::finish(std::size_t lane, Outcome outcome) {
   Lane& own = lanes_[lane];
-  own.waits = outcome != Outcome::step_limit && needs_lower_atol(lane);
+  own.waits = outcome != Outcome::step_limit && outcome != Outcome::time_limit && needs_lower_atol(lane);
   if (own.waits) return;
-  end_member(own, outcome, integrator_->accepted(lane),
+  end_member(own, outcome, {integrator_->accepted(lane), integrator_->rejected(lane)},
              outcome == Outcome::reached ? "" : scheme_.name + " " + integrator_->explain(outcome, lane));
 }
 
-void MemberRuns::end_member(const Lane& lane, Outcome outcome, std::uint64_t steps, std::string why) {
-  for (std::size_t k = lane.outputs; k < order_.size() && model_.group().leads(); ++k) {
+void MemberRuns::end_member(const Lane& lane, Outcome outcome, StepCounts steps, std::string why) {
+  for (std::size_t k = lane.outputs; k < order_.size() && !batch_->y.empty(); ++k) {
     for (std::size_t i = 0; i < columns_.size(); ++i)
       batch_->y[(lane.index * columns_.size() + i) * order_.size() + order_[k]] = not_a_number;
   }

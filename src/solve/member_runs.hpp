@@ -27,6 +27,21 @@ struct FreedModel {
   std::optional<Model> own_;
 };
 
+struct StepCounts {
+  std::uint64_t accepted = 0;
+  std::uint64_t rejected = 0;
+};
+
+/// Sees the members' states as they go by. State i is y[i * stride]; in a group, of this rank's part.
+class MemberWatcher {
+ public:
+  virtual ~MemberWatcher() = default;
+  /// It is called again if the member is run again with a lower atol.
+  virtual void start(std::size_t member) = 0;
+  virtual void step(std::size_t member, double t, In y, std::size_t stride) = 0;
+  virtual void output(std::size_t member, double t, In y, std::size_t stride) = 0;
+};
+
 /// The members to run, and the places for their results. Several threads may work on it at once.
 struct MemberBatch {
   /// Within the span, in any order.
@@ -37,7 +52,11 @@ struct MemberBatch {
   /// By member, column and time. It is NaN from where a member stopped.
   Out y;
   /// Called once for each member, on the thread that ran it. The text is empty unless it stopped short.
-  std::function<void(std::size_t member, Outcome outcome, std::uint64_t steps, std::string why)> on_end;
+  std::function<void(std::size_t member, Outcome outcome, StepCounts steps, std::string why)> on_end;
+  /// If not null, it gets the states in place of `y`.
+  MemberWatcher* watcher = nullptr;
+  /// The CPU time that all may take.
+  double seconds = infinity;
   std::atomic<std::size_t> taken = 0;
 };
 
@@ -49,6 +68,8 @@ class MemberRuns final : private RunList {
 
   [[nodiscard]] const Columns& columns() const { return columns_; }
   [[nodiscard]] std::size_t width() const { return lanes_.size(); }
+  /// Of all runs so far.
+  [[nodiscard]] Costs costs() const { return Costs(earlier_costs_) += integrator_->costs(); }
   /// Takes members from the batch until none is left. In a group, only the leading rank gets y.
   void run(MemberBatch& batch);
 
@@ -66,7 +87,7 @@ class MemberRuns final : private RunList {
   void prepare(In times);
   void make_own_integrator();
   bool take_member(Lane& lane);
-  void end_member(const Lane& lane, Outcome outcome, std::uint64_t steps, std::string why);
+  void end_member(const Lane& lane, Outcome outcome, StepCounts steps, std::string why);
   std::vector<double> noise_in(std::size_t lane);
   bool needs_lower_atol(std::size_t index);
 
@@ -89,6 +110,7 @@ class MemberRuns final : private RunList {
   std::vector<Lane> lanes_;
   std::vector<double> state_;
   Tolerances common_;
+  Costs earlier_costs_;  // of integrators that are gone
 
   // Of the present batch.
   MemberBatch* batch_ = nullptr;

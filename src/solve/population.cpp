@@ -26,9 +26,7 @@ const Settable& settable_named(const Model& model, const std::string& name, cons
 
 /// By the method of Box and Muller, from hashes in place of a generator with a state.
 double standard_normal(std::uint64_t key, std::uint64_t member) {
-  const auto uniform = [&](std::uint64_t which) {
-    return (static_cast<double>(checksum(std::array{key, member, which}) >> 12U) + 0.5) * 0x1p-52;
-  };
+  const auto uniform = [&](std::uint64_t which) { return uniform_draw(key, member, which); };
   return std::sqrt(-2 * std::log(uniform(0))) * std::cos(2 * std::numbers::pi * uniform(1));
 }
 
@@ -108,6 +106,10 @@ Population read_population(const Model& model, const std::string& path) {
 }
 
 }  // namespace
+
+double uniform_draw(std::uint64_t key, std::uint64_t member, std::uint64_t which) {
+  return (static_cast<double>(checksum(std::array{key, member, which}) >> 12U) + 0.5) * 0x1p-52;
+}
 
 Population find_population(const Model& model, const PopulationChoice& choice) {
   if (!choice.file.empty() && choice.varies())

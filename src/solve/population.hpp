@@ -1,6 +1,8 @@
 // The members that --members lists or --vary draws.
 #pragma once
 
+#include <fmt/core.h>
+
 #include "model/model.hpp"
 
 namespace stiffbench {
@@ -25,7 +27,12 @@ struct Population {
   std::function<std::vector<double>(std::uint64_t first, std::size_t count)> rows = {};
   /// Of the names and values of a file.
   std::uint64_t checksum = 0;
+
+  [[nodiscard]] std::string identity() const { return fmt::format("checksum {:016x}", checksum); }
 };
+
+/// A number between 0 and 1, which depends on these three alone.
+double uniform_draw(std::uint64_t key, std::uint64_t member, std::uint64_t which);
 
 /// A member that is drawn depends only on the seed, its number and each name.
 Population find_population(const Model& model, const PopulationChoice& choice);

@@ -37,6 +37,18 @@ class NominalRun final : public RunList {
 
 }  // namespace
 
+std::vector<double> rough_peaks(const Model& model) {
+  const Sizes& sizes = pilot_of(model);
+  std::vector<double> peaks = largest_by_variable(model, sizes.peak);
+  const std::vector<double> zero_below = largest_by_variable(model, sizes.zero_below);
+  const std::vector<double> usual = largest_by_variable(model, sizes.usual);
+  for (std::size_t v = 0; v < peaks.size(); ++v) {
+    if (peaks[v] <= zero_below[v]) peaks[v] = usual[v];
+  }
+  for (const auto& [v, scale] : model.scales) peaks[v] = scale < infinity ? scale : peaks[v];
+  return peaks;
+}
+
 std::vector<double> given_atol(const Model& model, const AtolChoice& atol) {
   const std::vector<std::string>& names = model.variables;
   if (atol.values.size() > 1 && atol.values.size() != names.size()) {
@@ -44,6 +56,8 @@ std::vector<double> given_atol(const Model& model, const AtolChoice& atol) {
               atol.values.size(), model.name, names.size(), join_names(names));
   }
   std::vector<double> by_variable = atol.values;
+  for (const double peak : atol.per_peak ? rough_peaks(model) : std::vector<double>())
+    by_variable.push_back(std::max(*atol.per_peak * peak, smallest_atol));
   by_variable.resize(names.size(), atol.values.empty() ? not_a_number : atol.values[0]);
   for (const auto& [name, value] : atol.by_name) {
     const auto found = std::ranges::find(names, name);

@@ -10,13 +10,18 @@ namespace stiffbench {
 enum class Stepping : std::uint8_t { adaptive, fixed };
 inline const std::vector<std::string> stepping_names{"adaptive", "fixed"};
 
-/// What --atol says: nothing, one number, a number for each state or field, or numbers for some by name.
+/// What --atol says: nothing, one number, a number for each state or field, or a share of each one's peak;
+/// and numbers for some by name.
 struct AtolChoice {
-  std::vector<double> values;
-  Parameters by_name;
+  std::vector<double> values = {};
+  Parameters by_name = {};
+  std::optional<double> per_peak = {};
 
-  [[nodiscard]] bool empty() const { return values.empty() && by_name.empty(); }
+  [[nodiscard]] bool empty() const { return values.empty() && by_name.empty() && !per_peak; }
 };
+
+/// By variable: what `per_peak` multiplies. It is the pilot's peak, or the scale that the model gives.
+std::vector<double> rough_peaks(const Model& model);
 
 /// By variable, with NaN for those that the choice leaves out. Refuses one that does not fit the model.
 std::vector<double> given_atol(const Model& model, const AtolChoice& atol);

@@ -3,7 +3,6 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
-#include <cmath>
 #include <tuple>
 
 #include "petsc/runtime.hpp"
@@ -16,21 +15,6 @@ namespace stiffbench {
 namespace {
 
 constexpr std::size_t longest_command = 65536;
-
-/// As JSON, with Python's spelling of what is not finite. Names need no escapes.
-std::string parameters_text(const Model& model) {
-  Parameters parameters = model.parameters;
-  for (const Settable& each : model.settable) {
-    if (each.is_state && each.overridden) parameters.emplace_back(each.name, each.value);
-  }
-  std::string text;
-  for (const auto& [name, value] : parameters) {
-    const char* special = std::isnan(value) ? "NaN" : value > 0 ? "Infinity" : "-Infinity";
-    text += fmt::format("{}\"{}\": {}", text.empty() ? "" : ", ", name,
-                        std::isfinite(value) ? fmt::format("{}", value) : special);
-  }
-  return "{" + text + "}";
-}
 
 /// The distinct maps, and each scheme's place among them. All that are exact on linear problems share one.
 std::pair<std::vector<StabilityMap>, std::vector<std::int64_t>> stability_regions(
@@ -71,36 +55,19 @@ void add_stability_regions(Contents& contents, const std::vector<Scheme>& scheme
 }  // namespace
 
 Contents Header::contents(const Workloads& workloads) const {
-  Contents result;
-  const auto per_scheme = [&](std::string Scheme::*field) {
-    Strings values;
-    for (const Scheme& scheme : *schemes) values.push_back(scheme.*field);
-    return values;
-  };
-  std::vector<std::int64_t> orders;
-  for (const Scheme& scheme : *schemes) orders.push_back(scheme.order);
-  result.add_axis("scheme", per_scheme(&Scheme::name));
-  result.add_axis("state", model->state_names());
+  Contents result{.attributes = choices};
+  add_subject(result, *model, *schemes);
   result.add_index("rank", workloads.busy_seconds.size());
-  result.datasets.push_back({"order", {"scheme"}, orders});
-  result.datasets.push_back({"definition", {"scheme"}, per_scheme(&Scheme::definition)});
-  result.datasets.push_back({"label", {"scheme"}, per_scheme(&Scheme::label)});
-  result.datasets.push_back({"family", {"scheme"}, per_scheme(&Scheme::family)});
   result.datasets.push_back({"busy_seconds", {"rank"}, workloads.busy_seconds});
   result.datasets.push_back({"write_seconds", {"rank"}, workloads.write_seconds});
   result.datasets.push_back({"write_bytes", {"rank"}, workloads.write_bytes});
   add_stability_regions(result, *schemes);
-  result.attributes = choices;
   result.attributes.insert({
       {"format_version", format_version},
-      {"description", model->description},
-      {"time_axis", model->time_axis},
       {"instruction_set", name_of(set)},
       {"ranks", static_cast<std::int64_t>(workloads.busy_seconds.size())},
       {"dealing_seconds", workloads.dealing_seconds},
       {"command", decode(command.substr(0, longest_command))},
-      {"version", std::string(program_version())},
-      {"commit", std::string(program_commit())},
       {"libraries", runtime_versions() + ", " + hdf5_version()},
   });
   return result;
@@ -120,40 +87,6 @@ ResumableFile::Identity Header::identity(std::uint64_t inputs) const {
   return {study, checksum(fmt::format("{} {} {} {}", program_version(), program_commit(), hdf5_version(),
                                       set == InstructionSet::portable),
                           inputs)};
-}
-
-Attributes describe_model(const Model& model) {
-  Attributes attributes{{"model", model.name},
-                        {"model_definition", model.definition},
-                        {"parameters", parameters_text(model)},
-                        {"span", std::vector<double>(model.span.begin(), model.span.end())}};
-  if (const auto& space = model.space) {
-    attributes["cells"] = std::vector<std::int64_t>(space->cells.begin(), space->cells.end());
-    attributes["length"] = space->length;
-  }
-  return attributes;
-}
-
-void add_scales(Contents& contents, const Scales& scales) {
-  contents.datasets.push_back({"scale", {"state"}, scales.value});
-  contents.attributes["scale_notes"] = scales.notes;
-}
-
-void add_span_reference(Contents& contents, const SpanReference& reference) {
-  contents.add_axis("time", reference.times);
-  contents.datasets.push_back({"solution", {"time", "state"}, reference.y});
-  contents.datasets.push_back({"ref_scaled_error", {"time"}, reference.scaled_error});
-  contents.attributes["reference_seconds"] = reference.seconds;
-  add_scales(contents, reference.scales);
-}
-
-void add_costs(Contents& contents, const Strings& axes, const std::vector<Costs>& costs) {
-  for (const auto& [name, field] : cost_datasets) {
-    std::vector<std::int64_t> counts;
-    counts.reserve(costs.size());
-    for (const Costs& each : costs) counts.push_back(static_cast<std::int64_t>(each.*field));
-    contents.datasets.push_back({name, axes, std::move(counts)});
-  }
 }
 
 }  // namespace stiffbench

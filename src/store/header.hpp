@@ -1,9 +1,7 @@
 // What every result file says about its study, and the identity that follows from it.
 #pragma once
 
-#include "linear/backend.hpp"
-#include "reference/span_reference.hpp"
-#include "scheme/scheme.hpp"
+#include "options/datasets.hpp"
 #include "store/resumable_file.hpp"
 
 namespace stiffbench {
@@ -36,21 +34,5 @@ struct Header {
   /// `inputs` is a checksum of computed things that a partial file relies on, such as the base grid.
   [[nodiscard]] ResumableFile::Identity identity(std::uint64_t inputs) const;
 };
-
-/// The model's name and text, and the values in force after any override.
-Attributes describe_model(const Model& model);
-
-void add_scales(Contents& contents, const Scales& scales);
-/// The axis `time`, the solution on it, and the scales.
-void add_span_reference(Contents& contents, const SpanReference& reference);
-
-/// The datasets that count work.
-inline constexpr std::array cost_datasets{
-    std::pair{"rhs_evals", &Costs::rhs_evals}, std::pair{"jacobians", &Costs::jacobians},
-    std::pair{"factorizations", &Costs::factorizations}, std::pair{"matvecs", &Costs::matvecs},
-    std::pair{"newton_iterations", &Costs::newton_iterations}};
-
-/// Adds each of them, given one `Costs` per element of `axes`.
-void add_costs(Contents& contents, const Strings& axes, const std::vector<Costs>& costs);
 
 }  // namespace stiffbench

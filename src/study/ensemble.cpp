@@ -29,7 +29,7 @@ constexpr std::size_t reason_bytes = 512;
 std::vector<double> ensemble_times(const Subject& subject) {
   const Model& model = subject.model;
   const std::optional<std::uint64_t>& samples = subject.settings.samples;
-  if (!subject.settings.times.empty()) return checked_times(model, subject.settings.times);
+  if (subject.settings.has_times()) return subject.settings.times_for(model);
   std::vector<double> times = samples ? std::vector<double>() : default_times(model);
   for (std::uint64_t k = 1; k <= samples.value_or(0); ++k)
     times.push_back(evenly_spaced(model.span, k, *samples));
@@ -73,8 +73,7 @@ class EnsembleFile final : public FileTasks {
                     {"time", times_.size()}};
     plan.weight = population_.count;
     plan.journal.record_size = reason_bytes;
-    if (!settings.population.file.empty())
-      plan.choices["members"] = fmt::format("checksum {:016x}", population_.checksum);
+    if (!settings.population.file.empty()) plan.choices["members"] = population_.identity();
   }
 
   void divide(std::size_t workers) override {
@@ -162,9 +161,9 @@ class EnsembleStudy final : public ModelStudy {
     std::iota(numbers.begin(), numbers.end(), static_cast<std::int64_t>(task.first));
     std::map<std::size_t, std::string> reasons;
     MemberBatch batch{times, count, task.values, y,
-                      [&](std::size_t member, Outcome outcome, std::uint64_t taken, const std::string& why) {
+                      [&](std::size_t member, Outcome outcome, StepCounts taken, const std::string& why) {
                         status[member] = static_cast<std::uint8_t>(outcome);
-                        steps[member] = static_cast<std::int64_t>(taken);
+                        steps[member] = static_cast<std::int64_t>(taken.accepted);
                         if (!why.empty())
                           reasons[member] = fmt::format("member {}: {}", numbers[member], why);
                       }};

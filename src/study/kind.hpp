@@ -6,16 +6,6 @@
 
 namespace stiffbench {
 
-/// One model of a study. All three outlive whatever is made from it.
-struct Subject {
-  const Model& model;
-  const std::vector<Scheme>& schemes;
-  const Settings& settings;
-  /// By which the user named the model and each scheme. Only rank 0 knows them.
-  std::string model_source = {};
-  std::vector<std::string> scheme_sources = {};
-};
-
 /// What is known of a file before anything is computed for it.
 struct FilePlan {
   /// What follows the model's name and an underscore.
@@ -39,6 +29,8 @@ class FileTasks {
   explicit FileTasks(FilePlan file_plan) : plan(std::move(file_plan)) {}
   virtual ~FileTasks() = default;
 
+  /// Why a finished file of the same study, from an earlier release, must be made anew; empty if it need not.
+  [[nodiscard]] virtual std::string why_outdated(const Attributes& /*stored*/) const { return ""; }
   /// May cut the work into more units, and change `plan.journal`, so that this many workers all have some.
   /// That must change no result.
   virtual void divide(std::size_t /*workers*/) {}
@@ -55,6 +47,9 @@ class FileTasks {
   /// Adds the datasets and attributes that units do not fill. It is called before the first unit and after
   /// the last, and must give the same shapes both times.
   virtual void describe(Contents& contents) const = 0;
+  /// A few words for the progress bar, and what to print if the work is stopped.
+  [[nodiscard]] virtual std::string standing() const { return ""; }
+  [[nodiscard]] virtual std::string summary_so_far(const Contents& /*contents*/) const { return ""; }
   /// After the last unit: throws ModelFailure if the results are not worth a file.
   virtual void check() const {}
   /// What to print about the finished file. If it was skipped, nothing else here has been called.

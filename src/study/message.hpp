@@ -12,8 +12,9 @@
 #include <cstring>
 #include <sstream>
 
-#include "advice/search.hpp"
 #include "model/model_file.hpp"
+#include "reference/span_reference.hpp"
+#include "solve/span_run.hpp"
 #include "store/unit.hpp"
 #include "study/world.hpp"
 
@@ -33,7 +34,7 @@ MESSAGE_FIELDS(DoubleDouble, hi, lo)
 MESSAGE_FIELDS(Source, name, text, from_sbml, origins, files)
 MESSAGE_FIELDS(Overrides, parameters, span, cells, columns, span_optional, free)
 MESSAGE_FIELDS(BackendOptions, kind, pseudo_inverse, krylov, krylov_tolerance, set, petsc_prefix, role)
-MESSAGE_FIELDS(AtolChoice, values, by_name)
+MESSAGE_FIELDS(AtolChoice, values, by_name, per_peak)
 MESSAGE_FIELDS(Checkpoint, t, hi, lo, branches, kind, step)
 MESSAGE_FIELDS(Trajectory, checkpoints, steps, error, peak)
 MESSAGE_FIELDS(PairRange, times, run_length, nearby, reach)

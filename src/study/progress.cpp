@@ -37,15 +37,15 @@ void Progress::skip(std::uint64_t count) {
   skipped_ += count;
 }
 
-void Progress::advance(std::uint64_t count) {
+void Progress::advance(std::uint64_t count, const std::string& remark) {
   done_ += count;
   const double now = clock_.seconds();
   if (quiet_ || now < next_report_) return;
   next_report_ = now + (terminal_ ? 0.1 : std::clamp(now, 10.0, 600.0));
   const double fraction = static_cast<double>(done_) / static_cast<double>(total_);
   const double left = now * static_cast<double>(total_ - done_) / static_cast<double>(done_ - skipped_);
-  const std::string text = fmt::format("{:3.0f}% of {} {}, {} left", std::floor(100 * fraction), total_,
-                                       unit_, format_duration(std::ceil(left)));
+  const std::string text = fmt::format("{:3.0f}% of {} {}, {}", std::floor(100 * fraction), total_, unit_,
+                                       remark.empty() ? format_duration(std::ceil(left)) + " left" : remark);
   if (!terminal_) return fmt::print(stderr, "stiffbench: {}\n", text);
   const auto filled = static_cast<std::size_t>(fraction * bar_width);
   fmt::print(stderr, "\r[{}{}] {}\033[K", std::string(filled, '#'), std::string(bar_width - filled, '.'),

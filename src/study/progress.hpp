@@ -18,7 +18,8 @@ class Progress {
   void expect(std::uint64_t count) { total_ += count; }
   /// Work that an earlier run did, and that says nothing about the speed.
   void skip(std::uint64_t count);
-  void advance(std::uint64_t count);
+  /// A remark takes the place of the time left.
+  void advance(std::uint64_t count, const std::string& remark = "");
   /// A line of its own, unless quiet.
   void note(const std::string& line);
   /// Takes the bar off the screen until the next advance.

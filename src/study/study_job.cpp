@@ -107,7 +107,7 @@ void StudyJob::accept(const TaskId& id, Message result, std::size_t rank, double
   if (id.unit && save(*id.file, *id.unit, reply, rank)) {
     if (kind_.digest != nullptr) reply.result.values.clear();
     target.tasks->take(*id.unit, reply.result);
-    progress_.advance(target.tasks->weight(*id.unit));
+    progress_.advance(target.tasks->weight(*id.unit), target.tasks->standing());
   }
   if (rank > 0) target.workloads.dealing_seconds += clock.seconds();
   finish_if_complete(*id.file);
@@ -192,10 +192,15 @@ void StudyJob::check_files() {
     if (const auto notice = settings_.force
                                 ? std::nullopt
                                 : check_finished(target.path, target.header, plan.format_1_choices)) {
-      target.summary = {*notice, target.tasks->summary(target.path, true)};
-      target.finished = true;
-      target.tasks.reset();
-      continue;
+      const std::string fault = target.tasks->why_outdated(read_attributes(target.path));
+      if (fault.empty()) {
+        target.summary = {*notice, target.tasks->summary(target.path, true)};
+        target.finished = true;
+        target.tasks.reset();
+        continue;
+      }
+      progress_.note(fmt::format("{} {}, and has been moved to {}", target.path.string(), fault,
+                                 set_aside(target.path).string()));
     }
     if (ResumableFile::is_of_another_release(target.path)) {
       const std::filesystem::path partial = ResumableFile::partial_path(target.path);
@@ -307,8 +312,12 @@ void StudyJob::finish_if_complete(std::size_t file) {
 
 void StudyJob::suspend() {
   for (Target& target : targets_) {
-    if (target.file) target.file->sync();
+    if (!target.file) continue;
+    target.file->sync();
+    progress_.clear();
+    if (!settings_.quiet) fmt::print("{}", target.tasks->summary_so_far(target.contents()));
   }
+  std::fflush(stdout);
 }
 
 void print_summaries(const Settings& settings, const std::vector<Summary>& summaries) {

@@ -167,6 +167,40 @@ class SweepFile final : public FileTasks {
   std::vector<TableRow> rows_;
 };
 
+/// A run, and how far it was from the reference. The errors are infinite if it stopped short.
+struct JudgedRun {
+  SpanRun run;
+  /// The largest over the times that were judged.
+  ScaledError scaled{infinity};
+  /// The largest absolute error at the last time.
+  double end_error = infinity;
+};
+
+/// Steps through all the reference's times, and judges the first `judged_times` of them.
+JudgedRun judge_run(Backend& backend, const Scheme& scheme, const SpanSetting& setting,
+                    const SpanReference& reference, std::size_t judged_times, const Limits& limits,
+                    SpanObserver::Callback on_step) {
+  std::vector<double> states;
+  states.reserve(reference.y.size());
+  const auto keep = [&](double /*t*/, In y) { states.insert(states.end(), y.begin(), y.end()); };
+  const auto time = [&](std::uint64_t k) { return reference.times[k]; };
+  JudgedRun result{
+      run_span(backend, scheme, setting, reference.times.size(), time, limits, {keep, std::move(on_step)})};
+  if (result.run.outcome != Outcome::reached) return result;
+  const std::size_t n = backend.model().size();
+  result.scaled = {judged_times > 0 ? 0 : not_a_number};
+  for (std::size_t k = 0; k < judged_times; ++k) {
+    const ScaledError error = reference.scales.error(block(states, k, n), reference.state(k));
+    if (error.value > result.scaled.value) result.scaled = error;
+  }
+  result.end_error = 0;
+  for (std::size_t at = states.size() - n; at < states.size(); ++at)
+    result.end_error = std::max(result.end_error, std::abs(states[at] - reference.y[at]));
+  result.end_error = backend.model().group().max(result.end_error);
+  result.scaled = largest_in_group(backend.model(), result.scaled);
+  return result;
+}
+
 class SweepStudy final : public ModelStudy {
  public:
   explicit SweepStudy(const Subject& subject) : subject_(subject) {}

@@ -31,10 +31,10 @@ struct Contents {
     std::variant<std::vector<double>, std::vector<std::int64_t>, Strings> values;
   };
 
-  std::map<std::string, std::uint64_t> lengths;  // of the axes
-  std::vector<Reserved> reserved;
-  std::vector<Dataset> datasets;
-  Attributes attributes;
+  std::map<std::string, std::uint64_t> lengths = {};  // of the axes
+  std::vector<Reserved> reserved = {};
+  std::vector<Dataset> datasets = {};
+  Attributes attributes = {};
 
   /// Adds an axis with its scale.
   template <class Values>

@@ -7,6 +7,7 @@ from advice import advice, steadiness
 from fields import fields, million
 from gradients import gradients
 from groups import groups
+from holds import nearby, populations, searches
 from kernel import accuracy, elementary, kernel
 from krylov import krylov
 from measure import CORES, OUT, on_cores
@@ -17,7 +18,7 @@ from spans import biomodels, ignition
 from steps import backends, paper, steps
 
 SINGLE_STEPS = (steps, backends, paper, gradients, kernel, accuracy, elementary, krylov)
-WHOLE_SPANS = (advice, steadiness, solve, biomodels, ignition, members, calls)
+WHOLE_SPANS = (advice, nearby, populations, searches, steadiness, solve, biomodels, ignition, members, calls)
 ON_RANKS = (ensemble, scaling, fields, million, groups)
 
 

@@ -113,7 +113,7 @@ def members():
 
 
 def race_calls(path):
-    """The times of a call that gives all parameters new values: ours, ours with `interpolate`, and the peer's."""
+    """The times of a call with new values of all parameters: ours, our best interpolated, and the peer's."""
     columns, peer, _ = roadrunner_peer(path)
     runner, text = peer.runner, package.Solver(path, span=(0, 100))._recipe[2][1][2]
     numbers = {k: v for k, v in tomllib.loads(text).get("parameters", {}).items() if not isinstance(v, str)}
@@ -142,7 +142,8 @@ def race_calls(path):
         return cheapest(run, truth, peaks, [lambda _: None])
 
     atols = [lambda rtol, ratio=ratio: ratio * rtol for ratio in (1, 1e-3, 1e-6, 1e-9)]
-    return ours(), ours(interpolate=True), cheapest(peer_call, truth, peaks, atols)
+    interpolated = min(ours(interpolate=True, scheme=scheme) for scheme in ("radau5", "rodas5p", "radau9"))
+    return ours(), interpolated, cheapest(peer_call, truth, peaks, atols)
 
 
 def calls():
@@ -161,7 +162,11 @@ def calls():
         rows.append((path.stem, duration(own[0]), duration(theirs), *map(times, ratios[-1])))
     for label, summary in (("geometric mean", statistics.geometric_mean), ("lowest", min)) if rows else ():
         rows.append((label, "", "", *(times(summary(each)) for each in zip(*ratios, strict=True))))
-    return text + markdown(("model", "a call", "libRoadRunner", "ratio", "with `interpolate`"), rows) + left_out
+    return (
+        text
+        + markdown(("model", "a call", "libRoadRunner", "ratio", "best scheme, with `interpolate`"), rows)
+        + left_out
+    )
 
 
 def ensemble():

@@ -72,18 +72,26 @@ def test_it_says_so_when_nothing_reaches_the_accuracy():
 
 
 def test_it_warns_of_a_setting_that_leans_on_the_output_times(tmp_path):
-    # Twenty steps of any length are enough here, so the loosest tolerance wins.
-    model = scalar_model(tmp_path / "m.toml", "cos(t)*y", end=3)
-    done = run("compare", model, "--schemes", "radau5", "--stepping", "adaptive", "--accuracy", 1e-7)
+    # Only a step that ends inside the pulse sees it.
+    text = "span = [0, 3]\nequations = \"x' = 1 + x; y' = exp(-1e6*(log(1 + x) - 1)^2)\"\ninitial = {x = 0, y = 1}"
+    done = run(
+        "compare", write(tmp_path / "m.toml", text), "--schemes", "radau5", "--stepping", "adaptive", "--times", "1,3"
+    )
     words = shlex.split(dataset("results/m_compare.h5", "solve_command").item())
-    error = abs(table(run(*words[: words.index("--samples")]).stdout)["y"][-1] - np.exp(np.sin(3))) / np.e
-    assert error > 1e-6 and f"its error at the end is {error:.1e}" in done.stdout
+    area = 1 + np.sqrt(np.pi) / 1000
+    assert table(run(*words).stdout)["y"][-1] == pytest.approx(area, rel=1e-6, abs=0)
+    error = abs(table(run(*words[:-1], 3, status=None).stdout)["y"][-1] / area - 1)
+    assert error > 1e-5 and f"its error at the end is {error:.1e}" in done.stdout
 
 
-def test_it_warns_of_output_times_that_miss_what_happens(tmp_path):
-    for axis, warns in (("linear", True), ("log", False)):
-        model = scalar_model(tmp_path / f"{axis}.toml", "-5*y", end=1000, extra=f'time_axis = "{axis}"')
-        assert ("miss the peak of y" in run("compare", model, "--schemes", "radau5").stdout) == warns
+def test_what_happens_between_the_output_times_is_judged(tmp_path):
+    """All is over before the first of them."""
+    (row,) = ranking(
+        scalar_model(tmp_path / "m.toml", "-5*y", end=1000), "--schemes", "radau5", "--stepping", "adaptive"
+    )
+    words = shlex.split(row["command"])
+    t, y = np.array(list(table(run(*words[: words.index("--samples")]).stdout).values()))
+    assert (t < 2).sum() > 5 and np.abs(y - np.exp(-5 * t)).max() < 1e-6
 
 
 def test_a_model_with_no_state_to_judge_is_an_error(tmp_path):
@@ -116,9 +124,10 @@ def test_the_readmes_model_gets_an_answer():
 
 
 def test_each_l_is_tried_and_the_best_is_named_everywhere(tmp_path):
-    """The scheme drops all of f but L y. The rest is zero along a = sin(t), though its derivative is not."""
+    """The scheme drops all of f but L y. The rest is zero along a = r sin(t), though its derivative is not."""
     scheme = write(tmp_path / "flow.toml", 'order = 1\nformula = "y1 = exp(Z)*y"')
-    text = "span = [0, 1]\nequations = \"a' = b + sin(sin(t) - a); b' = -a\"\ninitial = {a = 0, b = 1}"
+    text = "span = [0, 1]\nequations = \"a' = b + sin(r*sin(t) - a); b' = -a\"\n"
+    text += "initial = {a = 0, b = 'r'}\nparameters.r = 1"
     for name in "mn":
         write(tmp_path / "models" / f"{name}.toml", text)
     options = ["--schemes", scheme, "--stepping", "fixed", "--max-steps", 100]

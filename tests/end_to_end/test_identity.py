@@ -84,7 +84,11 @@ def test_a_file_names_its_commit_and_a_skip_says_when_that_is_another():
     assert "made by another build (version 1.1.0, commit 0123abc" in run(*study).stdout
 
 
-@pytest.mark.parametrize("sample", sorted(DATA.glob("format-*/*.h5")), ids=lambda path: str(path.relative_to(DATA)))
+# A released comparison is superseded instead; see test_advice.py.
+KEPT = sorted(path for path in DATA.glob("format-*/*.h5") if not path.stem.endswith("_compare"))
+
+
+@pytest.mark.parametrize("sample", KEPT, ids=lambda path: str(path.relative_to(DATA)))
 def test_a_released_file_of_the_same_study_counts_as_finished(sample):
     os.mkdir("results")
     shutil.copy(sample, "results")

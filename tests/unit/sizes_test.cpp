@@ -25,9 +25,9 @@ MemberRun solve_member(const std::string& text, const std::string& name, double 
                     1,
                     {&value, 1},
                     result.end,
-                    [&](std::size_t, Outcome, std::uint64_t steps, const std::string& why) {
+                    [&](std::size_t, Outcome, StepCounts steps, const std::string& why) {
                       EXPECT_EQ(why, "");
-                      result.steps = steps;
+                      result.steps = steps.accepted;
                     }};
   MemberRuns(freed, built_in_scheme("rodas5p"), {.rtol = member_rtol}, true).run(batch);
   return result;

@@ -1,6 +1,7 @@
 // Scaled errors, the reference along the span, fixed steps, and the search for a setting.
-#include "advice/search.hpp"
 #include "helpers.hpp"
+#include "reference/span_reference.hpp"
+#include "solve/span_run.hpp"
 
 namespace stiffbench::test {
 namespace {
@@ -54,30 +55,6 @@ TEST(FixedSteps, AreEvenOnTheAxisAndEndOnOutputTimes) {
   EXPECT_THAT(steps_of("span = [0, 2]", 4, {0.7, 1 + 2e-16, 2}), ElementsAre(0.5, 0.7, 1 + 2e-16, 1.5, 2));
   EXPECT_THAT(steps_of("span = [1, 1000]\ntime_axis = 'log'", 3, {1000}),
               ElementsAre(DoubleNear(10, 1e-13), DoubleNear(100, 1e-12), 1000));
-}
-
-TEST(Search, FindsTheFewestStepsThatAClosedFormAllows) {
-  const Model model = model_from("span = [0, 1]\nequations = \"y' = -y\"\ninitial.y = 1");
-  const Goal goal{find_span_reference(model, {1}), 1e-3, 1, 1'000'000};
-  const auto backend = make_backend(model, {}, false);
-  Search search(*backend, built_in_scheme("backward-euler"), Stepping::fixed, JacobianChoice::step, goal);
-  const Finding found = search.refine(search.scout(infinity));
-  // N steps leave (1 + 1/N)^-N - 1/e, which is 1e-3 at N = 184.
-  ASSERT_EQ(found.verdict, Finding::Verdict::reached);
-  EXPECT_THAT(found.point.value, testing::AllOf(testing::Ge(184), testing::Le(200)));
-  EXPECT_NEAR(found.result.scaled.value,
-              std::pow(1 + 1 / found.point.value, -found.point.value) - std::exp(-1.0), 1e-13);
-}
-
-TEST(Search, ALuckyCancellationDoesNotWin) {
-  // One step of the trapezoid rule is exact here, and two are off by 1/12.
-  const Model model =
-      model_from("span = [0, 1]\nequations = \"y' = (2*t - 1)^2 - 5/6*(2*t - 1)^4\"\ninitial.y = 1");
-  const Goal goal{find_span_reference(model, {1}), 1e-4, 1, 1'000'000};
-  const auto backend = make_backend(model, {}, false);
-  Search search(*backend, built_in_scheme("trapezoid"), Stepping::fixed, JacobianChoice::step, goal);
-  EXPECT_LT(search.repeat({1}).scaled.value, 1e-14);
-  EXPECT_GT(search.refine(search.scout(infinity)).point.value, 50);
 }
 
 }  // namespace

@@ -21,13 +21,13 @@ def work_precision(title: str, file: Comparison) -> Figure:
     figure, (axes,) = page(f"{title}: error over the whole span against cost", 1, height=4.2, top=0.1, right=2.6)
     accuracy = float(log(file.attrs["accuracy"]))
     entries = [(axes.axhline(accuracy, color="black", linewidth=0.8), "the accuracy asked for")]
-    for k, row in enumerate(rows[i] for i in shown):
+    for row in (rows[i] for i in shown):
         scheme, stepping = str(row["scheme"]), list(file.read("stepping")).index(row["stepping"])
         x, y = (log(file.read(name, scheme=scheme)[stepping]) for name in ("trial_seconds", "trial_error"))
         if np.isnan(x).all():
             continue
-        colour, marker = COLOURS[k % len(COLOURS)], MARKERS[k % len(MARKERS)]
-        dashes = DASHES[k // len(COLOURS) % len(DASHES)]
+        turn, k = divmod(len(entries) - 1, len(COLOURS))
+        colour, marker, dashes = COLOURS[k], MARKERS[(k + 3 * turn) % len(MARKERS)], DASHES[turn % len(DASHES)]
         line = axes.plot(x, np.clip(y, BELOW_ROUNDING, 1), color=colour, marker=marker, linestyle=dashes)[0]
         if row["place"]:
             point = log(row["seconds"]), max(float(log(row["scaled_error"])), BELOW_ROUNDING)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common import ShownInNotebook
+from .memory import Arrays
 
 if TYPE_CHECKING:
     import xarray
@@ -41,17 +42,24 @@ class ResultFile(ShownInNotebook):
     """Holds no open handle, so it needs no closing and can be sent to another process."""
 
     _required: tuple[str, ...] = ()
+    _arrays: Arrays | None = None
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        with opened(path) as file:
-            self.attrs: dict[str, Any] = dict(file.attrs)
-            datasets = {name: data for name, data in file.items() if hasattr(data, "dims")}
-            self._shapes: dict[str, tuple[int, ...]] = {name: data.shape for name, data in datasets.items()}
-            self._axes = {
-                name: tuple(dim[0].name.lstrip("/") if len(dim) else name for dim in data.dims)
-                for name, data in datasets.items()
-            }
+    def __init__(self, path: Path, _arrays: Arrays | None = None) -> None:
+        """With `_arrays` there is no file, and the path is only a name for messages."""
+        self.path, self._arrays = path, _arrays
+        if _arrays is not None:
+            self.attrs: dict[str, Any] = _arrays.attrs
+            self._shapes: dict[str, tuple[int, ...]] = {name: _arrays[name].shape for name in _arrays.flat}
+            self._axes = _arrays.axes
+        else:
+            with opened(path) as file:
+                self.attrs = dict(file.attrs)
+                datasets = {name: data for name, data in file.items() if hasattr(data, "dims")}
+                self._shapes = {name: data.shape for name, data in datasets.items()}
+                self._axes = {
+                    name: tuple(dim[0].name.lstrip("/") if len(dim) else name for dim in data.dims)
+                    for name, data in datasets.items()
+                }
         if missing := [name for name in self._required if name not in self] + ["model"] * ("model" not in self.attrs):
             raise ResultError(f"{path} is incomplete: it lacks {', '.join(missing)}")
         self.model = str(self.attrs["model"])
@@ -68,6 +76,8 @@ class ResultFile(ShownInNotebook):
         return list(self._slice("state", ()))
 
     def _slice(self, name: str, key: tuple[Any, ...]) -> NDArray[Any]:
+        if self._arrays is not None:
+            return np.array(self._arrays[name][key])
         with opened(self.path) as file:
             data = file[name]
             return np.asarray((data.asstr(errors="replace") if data.dtype.kind in "OS" else data)[key])

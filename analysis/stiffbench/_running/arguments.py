@@ -81,3 +81,9 @@ def member_table(members: Members) -> tuple[list[str], Floats]:
         if len(values) != len(columns[0][1]):
             raise ValueError(f"'{name}' has {len(values)} members, but '{columns[0][0]}' has {len(columns[0][1])}")
     return [name for name, _ in columns], np.column_stack([values for _, values in columns])
+
+
+def members_text(members: Members) -> bytes:
+    """As the file of --members."""
+    names, values = member_table(members)
+    return "\n".join([",".join(names), *(",".join(map(repr, row)) for row in values.tolist())]).encode()

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from .._common import File
 from .._models.model import Model
 from .._results import Comparison, Ensemble, Result, Sweep
-from .arguments import Members, flags_of, member_table, model_source
+from .arguments import Members, flags_of, members_text, model_source
 from .library import Handle, library
 from .program import execute, find_program, warn_of_doubts
 from .solver import Solution
@@ -52,7 +52,14 @@ class _SpanStudyOptions(_StudyOptions, total=False):
     max_seconds: float
 
 
-class _CompareOptions(_SpanStudyOptions, total=False):
+class _PopulationOptions(TypedDict, total=False):
+    members: File | Members
+    vary: float | Mapping[str, float]
+    count: int
+    seed: int
+
+
+class _CompareOptions(_SpanStudyOptions, _PopulationOptions, total=False):
     accuracy: float
     stepping: str | Sequence[str]
     times: ArrayLike
@@ -82,11 +89,7 @@ class _SolveOptions(_Options, total=False):
     interpolate: bool
 
 
-class _EnsembleOptions(_SolveOptions, total=False):
-    members: File | Members
-    vary: float | Mapping[str, float]
-    count: int
-    seed: int
+class _EnsembleOptions(_SolveOptions, _PopulationOptions, total=False):
     out: File
     force: bool
 
@@ -117,7 +120,7 @@ def _model_argument(model: Model | File, folder: Path) -> str:
 
 
 def _study(command: str, model: Model | File, given: Mapping[str, Any]) -> list[Path]:
-    """Runs it, and returns its files. The model file stays beside them, since the winner's command names it."""
+    """Runs it, and returns its files. The model and the members stay beside them, for the winner's command."""
     options = dict(given)
     ranks, quiet, out, force = (options.pop(key, None) for key in ("ranks", "quiet", "out", "force"))
     name, content = _identity(model)
@@ -125,18 +128,17 @@ def _study(command: str, model: Model | File, given: Mapping[str, Any]) -> list[
     if isinstance(members, (str, os.PathLike)):
         table = Path(members).read_bytes() if Path(members).is_file() and out is None else b""
     elif members is not None:
-        names, values = member_table(members)
-        table = "\n".join([",".join(names), *(",".join(map(repr, row)) for row in values.tolist())]).encode()
+        table = members_text(members)
     flags = flags_of(options)
     # Each study has its own folder, so that the same call resumes and a changed one is not refused.
     folder = Path("results", _file_name(name, content + table, command, flags)) if out is None else Path(out)
     if os.sep in (source := _model_argument(model, folder)) and os.path.isdir(source):
         raise ValueError(f"{source} is a folder; {command} takes one model here, and several on the command line")
     arguments = [command, f"--model={source}", *flags, *flags_of({"out": folder, "force": force}), "--print-paths"]
-    with tempfile.NamedTemporaryFile(prefix="members-", suffix=".csv") as file:
-        if members is not None and not isinstance(members, (str, os.PathLike)):
-            Path(members := file.name).write_bytes(table)
-        text, *paths, rest = execute(arguments + flags_of({"members": members}), ranks, quiet=bool(quiet)).split("\0")
+    if members is not None and not isinstance(members, (str, os.PathLike)):
+        folder.mkdir(parents=True, exist_ok=True)
+        (members := folder / f"{_file_name('members', table)}.csv").write_bytes(table)
+    text, *paths, rest = execute(arguments + flags_of({"members": members}), ranks, quiet=bool(quiet)).split("\0")
     if not quiet:
         print(text + rest, end="")
     return [Path(path).absolute() for path in paths]

@@ -70,12 +70,21 @@ class Solver:
     """A model with a scheme and its setting, loaded once. The options are those of the command `solve`."""
 
     def __init__(self, model: Model | File, **options: Unpack[SolverOptions]) -> None:
+        self._start(options, *model_source(model))
+
+    @classmethod
+    def _from_texts(cls, options: dict[str, Any], name: str, texts: Texts) -> "Solver":
+        solver = cls.__new__(cls)
+        solver._start(options, name, texts)
+        return solver
+
+    def _start(self, options: Mapping[str, Any], name: str, texts: Texts) -> None:
         if unknown := options.keys() - SolverOptions.__annotations__:
             raise TypeError(
                 f"Solver has no option '{unknown.pop()}' (it has {', '.join(SolverOptions.__annotations__)})"
             )
-        if cautions := self._load(flags_of(options), *model_source(model)):
-            warnings.warn(cautions.replace("stiffbench: ", "").strip(), stacklevel=2)
+        if cautions := self._load(flags_of(options), name, texts):
+            warnings.warn(cautions.replace("stiffbench: ", "").strip(), stacklevel=3)
 
     def _load(self, flags: list[str], name: str, texts: Texts) -> str:
         self._loaded = Handle().give(flags, texts)

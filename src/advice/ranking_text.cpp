@@ -1,7 +1,7 @@
-// What `compare` prints, from its finished file.
+// What `compare` and `tune` print.
 #include <algorithm>
 
-#include "study/ranking.hpp"
+#include "advice/ranking.hpp"
 #include "support/table.hpp"
 
 namespace stiffbench {
@@ -17,27 +17,24 @@ const std::map<std::string, std::pair<std::string, std::string>> words_for_l{
     {"diagonal", {"diagonal", " and the Jacobian's diagonal as L"}},
     {"linear", {"linear", " and the linear part as L"}}};
 
-/// A compare file's datasets, by scheme and then by stepping.
+/// The datasets, by scheme and then by stepping.
 class StoredRanking {
  public:
-  explicit StoredRanking(std::filesystem::path path)
-      : path_(std::move(path)),
-        schemes_(read_strings(path_, "scheme")),
-        steppings_(read_strings(path_, "stepping")) {
-    time_count = read_numbers(path_, "time").size();
+  explicit StoredRanking(const RankingSource& source)
+      : source_(source), schemes_(source.texts("scheme")), steppings_(source.texts("stepping")) {
     for (std::size_t i = 0; i < schemes_.size() * steppings_.size(); ++i)
       (number("place", i) > 0 ? ranked : dropped).push_back(i);
     std::ranges::stable_sort(ranked, {}, [&](std::size_t i) { return number("seconds", i); });
-    std::ranges::stable_sort(dropped, {}, [&](std::size_t i) { return number("scaled_error", i); });
+    std::ranges::stable_sort(dropped, {}, [&](std::size_t i) { return number("worst_error", i); });
   }
 
   double number(const std::string& name, std::size_t i) {
-    if (!numbers_.contains(name)) numbers_[name] = read_numbers(path_, name);
+    if (!numbers_.contains(name)) numbers_[name] = source_.numbers(name);
     return numbers_[name].at(i);
   }
   std::string count(const std::string& name, std::size_t i) { return fmt::format("{:.0f}", number(name, i)); }
   const std::string& text(const std::string& name, std::size_t i) {
-    if (!texts_.contains(name)) texts_[name] = read_strings(path_, name);
+    if (!texts_.contains(name)) texts_[name] = source_.texts(name);
     return texts_[name].at(i);
   }
   [[nodiscard]] const std::string& scheme(std::size_t i) const { return schemes_[i / steppings_.size()]; }
@@ -55,10 +52,9 @@ class StoredRanking {
 
   std::vector<std::size_t> ranked;   // cheapest first
   std::vector<std::size_t> dropped;  // most accurate first
-  std::size_t time_count = 0;
 
  private:
-  std::filesystem::path path_;
+  const RankingSource& source_;
   Strings schemes_;
   Strings steppings_;
   std::map<std::string, std::vector<double>> numbers_;
@@ -74,15 +70,16 @@ std::string answer_of(StoredRanking& file, const Attributes& attributes) {
     const std::string text =
         question + ": no scheme reaches it" +
         (cut_short ? " within the budget; raise --max-seconds or --max-steps.\n" : ".\n");
-    if (file.number("scaled_error", i) == infinity) return text;
+    if (file.number("worst_error", i) == infinity) return text;
     return text + fmt::format("The nearest is {} at {}{}, with {}, limited by the state {}.\n",
                               file.scheme(i), file.setting(i), file.and_l(i),
-                              format_error(file.number("scaled_error", i)), file.text("limiting_state", i));
+                              format_error(file.number("worst_error", i)), file.text("limiting_state", i));
   }
   const std::size_t best = file.ranked[0];
   std::string text =
-      fmt::format("{}: use {} with {} steps{}, which takes {}.\n", question, file.scheme(best),
-                  file.stepping(best), file.and_l(best), format_duration(file.number("seconds", best)));
+      fmt::format("{}: use {} with {} steps{}, which takes {}{}.\n", question, file.scheme(best),
+                  file.stepping(best), file.and_l(best), format_duration(file.number("seconds", best)),
+                  text_of(attributes, "population").empty() ? "" : " for each member");
   Strings ties;
   for (const std::size_t i : file.ranked) {
     if (i == best || file.number("place", i) != 1) continue;
@@ -91,32 +88,31 @@ std::string answer_of(StoredRanking& file, const Attributes& attributes) {
   }
   if (!ties.empty())
     text += fmt::format("Tied with it, within the spread of the timing: {}.\n", join_names(ties));
-  return text + fmt::format("At {} its largest error over {} is {}, in the state {}.\n", file.setting(best),
-                            file.time_count == 1 ? "the one output time"
-                                                 : fmt::format("the {} output times", file.time_count),
-                            format_error(file.number("scaled_error", best)),
+  return text + fmt::format("Checked {}: at {} the worst error is {}, in the state {}.\n",
+                            text_of(attributes, "checked"), file.setting(best),
+                            format_error(file.number("worst_error", best)),
                             file.text("limiting_state", best));
 }
 
 /// What the user must know before relying on the answer.
 std::string notes_of(StoredRanking& file, const Attributes& attributes) {
   const double error = file.ranked.empty() ? 0 : file.number("error_without_stops", file.ranked[0]);
-  const bool leans = error > 2 * std::get<double>(attributes.at("accuracy"));
+  const bool leans = error > safety_margin * std::get<double>(attributes.at("accuracy"));
   return (leans ? fmt::format(
                       "The winner's setting relies on steps that end on the output times. Without them its "
-                      "error at the end is {},\nso compare again with --times if you will use others.\n",
+                      "error at the end is {},\nso compare again without --times if you will use others.\n",
                       format_error(error))
                 : "") +
-         text_of(attributes, "scale_notes");
+         text_of(attributes, "member_notes") + text_of(attributes, "scale_notes");
 }
 
 std::string table_of(StoredRanking& file) {
-  std::vector<TableRow> rows{{"rank", "scheme", "L", "setting", "error", "CPU time", "steps", "f evals",
+  std::vector<TableRow> rows{{"rank", "scheme", "L", "setting", "worst error", "CPU time", "steps", "f evals",
                               "Jacobians", "factorizations"}};
   for (const std::size_t i : file.ranked) {
     if (rows.size() > most_ranked_rows) break;
     rows.push_back({file.count("place", i) + (file.is_tied(i) ? "=" : " "), file.scheme(i), file.l_name(i),
-                    file.setting(i), format_error(file.number("scaled_error", i)),
+                    file.setting(i), format_error(file.number("worst_error", i)),
                     format_duration(file.number("seconds", i)), file.count("steps", i),
                     file.count("rhs_evals", i), file.count("jacobians", i), file.count("factorizations", i)});
   }
@@ -128,7 +124,7 @@ std::string table_of(StoredRanking& file) {
 std::string dropped_of(StoredRanking& file) {
   std::map<std::string, Strings> by_reason;
   for (const std::size_t i : file.dropped) {
-    const double error = file.number("scaled_error", i);
+    const double error = file.number("worst_error", i);
     by_reason[fmt::format("{} steps: {}", file.stepping(i), file.text("reason", i))].push_back(
         error < infinity ? fmt::format("{} (error {:.0e})", file.scheme(i), error) : file.scheme(i));
   }
@@ -147,25 +143,45 @@ std::string csv_cell(const std::string& text) {
 
 }  // namespace
 
-std::string ranking_text(const std::filesystem::path& path) {
-  StoredRanking file(path);
-  const Attributes attributes = read_attributes(path);
+RankingSource RankingSource::of(const Contents& contents) {
+  const auto values = [&](const std::string& name) -> const auto& {
+    return std::ranges::find(contents.datasets, name, &Contents::Dataset::name)->values;
+  };
+  return {contents.attributes,
+          [=](const std::string& name) {
+            const auto* integers = std::get_if<std::vector<std::int64_t>>(&values(name));
+            return integers != nullptr ? std::vector<double>(integers->begin(), integers->end())
+                                       : std::get<std::vector<double>>(values(name));
+          },
+          [=](const std::string& name) { return std::get<Strings>(values(name)); }};
+}
+
+std::string ranking_text(const RankingSource& source) {
+  StoredRanking file(source);
+  const Attributes& attributes = source.attributes;
   std::string text = answer_of(file, attributes);
   const auto paragraph = [&](const std::string& lines) { text += lines.empty() ? "" : "\n" + lines; };
   if (!file.ranked.empty()) paragraph(table_of(file));
   paragraph(dropped_of(file));
   paragraph(notes_of(file, attributes));
-  const std::string ranks = text_of(attributes, "ranks_per_pair");
-  if (!file.ranked.empty())
-    paragraph(fmt::format("To run the winner:\n  {}stiffbench {}\n",
-                          ranks.empty() ? "" : "mpirun -n " + ranks + " ",
-                          file.text("solve_command", file.ranked[0])));
-  return text + fmt::format("The results are in {}\n", path.string());
+  return text;
 }
 
-std::string ranking_csv(const std::filesystem::path& path, bool quiet) {
-  StoredRanking file(path);
-  const Attributes attributes = read_attributes(path);
+std::string winners_command(const RankingSource& source) {
+  StoredRanking file(source);
+  if (file.ranked.empty()) return "";
+  const std::string ranks = text_of(source.attributes, "ranks_per_pair");
+  const std::string members = text_of(source.attributes, "population");
+  std::string command = file.text("solve_command", file.ranked[0]);
+  if (!members.empty()) command.replace(0, command.find(' '), "ensemble " + members);
+  return fmt::format(
+      "\nTo run the winner (its tolerances hold here, and not in other libraries):\n  {}stiffbench {}\n",
+      ranks.empty() ? "" : "mpirun -n " + ranks + " ", command);
+}
+
+std::string ranking_csv(const RankingSource& source, bool quiet) {
+  StoredRanking file(source);
+  const Attributes& attributes = source.attributes;
   // Standard output is kept for the CSV.
   const std::string notes =
       (file.ranked.empty() ? answer_of(file, attributes) : "") + notes_of(file, attributes);

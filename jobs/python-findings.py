@@ -14,9 +14,7 @@ def methane() -> None:
     gas = cantera.Solution("gri30.yaml")
     gas.TPX = 1400, cantera.one_atm, "CH4:1, O2:2, N2:7.52"
     model = stiffbench.Model.from_cantera(gas, span=(0, 0.005))
-    # Each further candidate costs seconds, so only five schemes take part.
-    schemes = ["radau5", "rodas4", "rodas3", "exprb43", "etd4rk"]
-    stiffbench.compare(model, accuracy=1e-4, schemes=schemes, stepping="adaptive", force=True)
+    stiffbench.compare(model, accuracy=1e-4, force=True)
 
 
 def heart() -> None:

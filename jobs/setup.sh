@@ -22,7 +22,7 @@ for purpose in "$@"; do
       slurmctld slurmd slurm-client slurm-wlm-basic-plugins)
     # Ubuntu has Chromium only as a snap; the browser test uses it if it is there.
     grep -qs '^ID=debian' /etc/os-release && packages+=(chromium)
-    wheels+=(pytest pytest-xdist scipy sympy myokit 'cantera>=3.2' xarray h5netcdf playwright pandas auditwheel patchelf wheel)
+    wheels+=(pytest pytest-xdist scipy sympy myokit 'cantera>=3.2' xarray h5netcdf playwright pandas scikit-sundae auditwheel patchelf wheel)
     [[ -z ${STIFFBENCH_BIOMODELS:-} ]] || wheels+=(libroadrunner)
     targets+=(unit_tests core_tests)
     ;;
@@ -34,9 +34,13 @@ for purpose in "$@"; do
     wheels+=('ruff>=0.14,<0.15' 'mypy>=1.18,<1.19')
     ;;
   bench)
-    packages+=(libbenchmark-dev libsundials-dev)
-    wheels+=(scipy jax mpmath 'cantera>=3.2' libroadrunner numba 'CyRK>=0.20')
+    packages+=(libbenchmark-dev)
+    wheels+=(scipy jax mpmath 'cantera>=3.2' libroadrunner scikit-sundae numba 'CyRK>=0.20')
     targets+=(benchmarks)
+    if command -v micromamba >/dev/null; then
+      wants_sundials=1
+      targets+=(cvode)
+    fi
     ;;
   fuzz)
     packages+=(clang libclang-rt-dev)
@@ -72,6 +76,11 @@ install_packages() {
 start_log build/setup.log
 if [[ -z ${PETSC_DIR:-}${LOADEDMODULES:-}${STIFFBENCH_NO_INSTALL:-} ]] && command -v apt-get >/dev/null; then
   install_packages
+fi
+
+# Debian builds SUNDIALS without optimisation, which would flatter us.
+if [[ -n ${wants_sundials:-} && ! -e build/sundials/include/klu.h ]]; then
+  stage "Installing SUNDIALS from conda-forge" micromamba create -q -y -p "$PWD/build/sundials" -c conda-forge sundials=6.7.0
 fi
 
 read -ra cmake_args <<<"${STIFFBENCH_CMAKE_ARGS:-}"

@@ -25,7 +25,8 @@ void stiffbench_destroy(stiffbench_solver* solver);
 const char* stiffbench_message(const stiffbench_solver* solver);
 
 /* Before loading: an option of `stiffbench solve`, without its dashes. They are scheme, rtol, atol, steps,
- * jacobian, interpolate, max-steps, set, span and cells. Values are checked when the model is loaded. */
+ * jacobian, interpolate, max-steps, set, span and cells. Values are checked when the model is loaded.
+   A flag takes "true". A wrong name or value is reported by `stiffbench_load`. */
 int stiffbench_option(stiffbench_solver* solver, const char* name, const char* value);
 /* A built-in model, a model file or an SBML file. */
 int stiffbench_load(stiffbench_solver* solver, const char* model);

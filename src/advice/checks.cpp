@@ -67,10 +67,13 @@ std::string counted(std::size_t count, const char* thing) {
 
 }  // namespace
 
+double two_digits(double x) {
+  return std::strtod(fmt::format("{:.1e}", x).c_str(), nullptr);
+}
+
 AtolChoice AtolRule::at(double rtol) const {
   if (kind == Kind::default_atol) return {};
-  const double atol =
-      std::strtod(fmt::format("{:.1e}", std::max(rtol * factor, smallest_atol)).c_str(), nullptr);
+  const double atol = two_digits(std::max(rtol * factor, smallest_atol));
   return kind == Kind::by_peak ? AtolChoice{.per_peak = atol} : AtolChoice{{atol}};
 }
 
@@ -80,16 +83,26 @@ Checks::Checks(const Subject& subject)
       times_(settings_.has_times() ? settings_.times_for(model_) : default_times(model_)) {
   solve_nominal();
   goal_.reference = nominal_.truth.at_times;
-  goal_.atol_rules = find_atol_rules(model_, goal_.reference.scales, is_population());
   goal_.rough_peaks = rough_peaks(model_);
-  goal_.checked = fmt::format("{}at {}", nominal_.truth.along ? "along the whole solution and " : "",
-                              counted(times_.size(), "output time"));
+  goal_.checked =
+      fmt::format("{}at {}", nominal_.truth.along ? "at each step, allowing a like shift in time, and " : "",
+                  counted(times_.size(), "output time"));
   if (is_population()) {
     check_population();
   } else {
     check_nominal();
     check_nearby();
   }
+  // The model itself may be only a blank for its members to fill.
+  const Scales& scales = checks_[0].problems[0].truth.at_times.scales;
+  const auto is_blank = [&](const Problem& problem) {
+    return model_.group().min(std::ranges::min(problem.truth.at_times.scales.value)) == infinity;
+  };
+  if (std::ranges::all_of(checks_[0].problems, is_blank))
+    throw ModelFailure(model_.name +
+                       " has no state to judge: each is zero throughout, or left out under [scales]");
+  goal_.atol_rules = find_atol_rules(model_, scales, is_population());
+  if (is_population()) goal_.reference.scales.notes = scales.notes;
 }
 
 void Checks::solve_nominal() {
@@ -106,10 +119,6 @@ void Checks::solve_nominal() {
     if (std::ranges::max(precise.scaled_error) < truth.error) truth.at_times = std::move(precise);
   }
   const SpanReference& reference = truth.at_times;
-  if (model_.group().min(std::ranges::min(reference.scales.value)) == infinity) {
-    throw ModelFailure(model_.name +
-                       " has no state to judge: each is zero throughout, or left out under [scales]");
-  }
   const std::size_t trusted = reference.trusted_times(needed);
   if (trusted == times_.size()) return;
   throw ModelFailure(fmt::format(
@@ -202,12 +211,13 @@ void Checks::check_population() {
   freed_.emplace(model_, settings_.overrides, population.names, std::vector<std::string>());
   const auto backend = make_reference_backend(freed_->model(), false);
   const std::uint64_t count = std::min(population.count, population_allowance.problems(reference_work()));
-  const bool in_lanes = !model_.space && model_.size() <= simd_wins_up_to && model_.located.members.empty();
+  const bool in_lanes = has_lanes(freed_->model(), settings_.backend);
   const std::uint64_t sample = std::min(count, in_lanes ? batch_width : sample_without_lanes);
   // A file may be sorted, so both the sample and the rest are spread over all of it.
   std::vector<std::uint64_t> order;
   for (std::uint64_t k = 0; k < count; ++k) order.push_back(k);
-  std::ranges::stable_partition(order, [&](std::uint64_t k) { return k * sample % count < sample; });
+  std::stable_partition(order.begin(), order.end(),
+                        [&](std::uint64_t k) { return k * sample % count < sample; });
   std::vector<std::string> left_out;
   for (const std::uint64_t k : order) {
     const std::uint64_t member = k * population.count / count;

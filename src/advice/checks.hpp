@@ -23,6 +23,8 @@ struct Check {
   std::vector<double> times;
 };
 
+double two_digits(double x);
+
 /// atol is rtol times `factor`, and by peak also times each state's peak.
 struct AtolRule {
   enum class Kind { by_peak, for_all, default_atol };

@@ -12,6 +12,7 @@ class Contest {
   explicit Contest(const Subject& subject);
 
   [[nodiscard]] const Goal& goal() const { return checks_.goal(); }
+  [[nodiscard]] const Checks& checks() const { return checks_; }
   RaceResult run(const RaceTask& task);
 
  private:

@@ -39,9 +39,9 @@ int likely_order(double accuracy) {
 /// an explicit scheme could spend its whole budget on a stiff model.
 auto precedence(const Candidate& candidate, const Scheme& scheme, int order) {
   const bool adaptive = candidate.stepping == Stepping::adaptive;
-  const bool steers =
-      scheme.radau_stages > 0 || (scheme.estimate && scheme.estimate->fault.empty() &&
-                                  (!candidate.has_other_l() || scheme.estimate->holds_for_any_l));
+  const bool steers = scheme.radau_stages > 0 || scheme.multistep ||
+                      (scheme.estimate && scheme.estimate->fault.empty() &&
+                       (!candidate.has_other_l() || scheme.estimate->holds_for_any_l));
   return std::tuple(candidate.has_other_l(), !adaptive, scheme.radau_stages != 3, adaptive && !steers,
                     std::abs(candidate.order(scheme) - order), !scheme.implicit,
                     scheme.plan.operations.size());
@@ -74,6 +74,7 @@ Race::Race(const Subject& subject)
   const std::vector<double> times = subject.settings.times_for(subject.model);
   if (!times.empty() && times.back() == subject.model.span[0])
     bad_input("--times needs a time after the start of the span, or there is nothing to judge");
+  (void)find_population(subject.model, subject.settings.population);  // refuses one that makes no sense
   std::iota(order_.begin(), order_.end(), 0);
   std::vector<bool> is_envoy(order_.size());
   for (const int order : {highest_likely_order, likely_order(subject.settings.accuracy)}) {
@@ -83,7 +84,7 @@ Race::Race(const Subject& subject)
     std::set<Team> teams;
     for (const std::size_t i : order_) is_envoy[i] = teams.insert(team_of(i)).second || is_envoy[i];
   }
-  std::ranges::stable_partition(order_, [&](std::size_t i) { return is_envoy[i]; });
+  std::stable_partition(order_.begin(), order_.end(), [&](std::size_t i) { return is_envoy[i]; });
   envoys_ = static_cast<std::size_t>(std::ranges::count(is_envoy, true));
 }
 
@@ -101,6 +102,8 @@ bool Race::is_dear() const {
 }
 
 bool Race::is_worth_trying(std::size_t unit) const {
+  const Candidate& own = candidates_[order_[unit]];
+  if (own.stepping == Stepping::fixed && subject_.schemes[own.scheme].multistep) return false;
   if (unit < envoys_ || !is_dear()) return true;
   const Team team = team_of(order_[unit]);
   return std::ranges::any_of(std::span(order_).first(envoys_), [&](std::size_t i) {

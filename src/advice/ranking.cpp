@@ -119,18 +119,19 @@ struct RankingRows {
   std::vector<Timing> timings;
 };
 
-/// Keeps the cheapest L that reached the goal, or else the most accurate. One that was not timed as a
-/// finalist has the time of its search, and no spread.
+/// The lower the better: the cheapest that reached the goal, or else the most accurate.
+auto merit_of(const Finding& found, const Timing& timing) {
+  return std::tuple(!found.reached(), !found.tried, !found.result.finished(),
+                    found.reached() ? timing.best : found.error.value);
+}
+
+/// Keeps the best L. One that was not timed as a finalist has the time of its search, and no spread.
 RankingRows best_choices(const std::vector<Candidate>& candidates, const std::vector<Finding>& findings,
                          const std::vector<Timing>& timings) {
   const auto timing = [&](std::size_t i) {
     return timings[i].best > 0 ? timings[i] : Timing{findings[i].result.run.seconds, not_a_number};
   };
-  const auto merit = [&](std::size_t i) {
-    const Finding& found = findings[i];
-    return std::tuple(!found.reached(), !found.tried, !found.result.finished(),
-                      found.reached() ? timing(i).best : found.error.value);
-  };
+  const auto merit = [&](std::size_t i) { return merit_of(findings[i], timing(i)); };
   std::map<std::pair<std::size_t, Stepping>, std::size_t> best;
   for (std::size_t i = 0; i < candidates.size(); ++i) {
     std::size_t& kept = best.try_emplace({candidates[i].scheme, candidates[i].stepping}, i).first->second;
@@ -145,13 +146,8 @@ RankingRows best_choices(const std::vector<Candidate>& candidates, const std::ve
   return rows;
 }
 
-/// The cheapest that reached the goal, or else the most accurate.
 std::size_t foremost(const RankingRows& rows) {
-  const auto merit = [&](std::size_t i) {
-    const Finding& found = rows.findings[i];
-    return std::tuple(!found.reached(), !found.tried,
-                      found.reached() ? rows.timings[i].best : found.error.value);
-  };
+  const auto merit = [&](std::size_t i) { return merit_of(rows.findings[i], rows.timings[i]); };
   std::size_t best = 0;
   for (std::size_t i = 1; i < rows.findings.size(); ++i) best = merit(i) < merit(best) ? i : best;
   return best;
@@ -233,6 +229,14 @@ void add_ranking(Contents& contents, const Race& race, const Strings& petsc_word
     steppings.push_back(stepping_names[static_cast<std::size_t>(each)]);
   contents.add_axis("stepping", steppings);
   contents.add_index("trial", Finding::curve_length);
+  Strings elsewhere;
+  for (const Scheme& scheme : subject.schemes) {
+    Strings names;
+    for (const auto& [library, name] : scheme.elsewhere)
+      names.push_back(fmt::format("{} in {}", name, library));
+    elsewhere.push_back(fmt::format("{}", fmt::join(names, ", ")));
+  }
+  contents.datasets.push_back({"elsewhere", {"scheme"}, elsewhere});
   add_span_reference(contents, goal.reference);
   add_model_for_solving(contents, subject.model, goal);
   contents.attributes["checked"] = goal.checked;
@@ -250,7 +254,10 @@ void add_ranking(Contents& contents, const Race& race, const Strings& petsc_word
   using F = const Finding&;
   add("place", [&](std::size_t i, F) { return places[i]; });
   add("status", [](std::size_t, F f) { return static_cast<std::int64_t>(f.verdict); });
-  add("reason", [&](std::size_t, F f) { return reason_for(f, any_reached, race.has_ended()); });
+  add("reason", [&](std::size_t i, F f) {
+    const bool applies = !fixed(i) || !subject.schemes[rows.candidates[i].scheme].multistep;
+    return applies ? reason_for(f, any_reached, race.has_ended()) : "it has none";
+  });
   add("jacobian", [&](std::size_t i, F) { return name_of_l(rows.candidates[i]); });
   add("rtol", [&](std::size_t i, F f) { return fixed(i) ? not_a_number : f.point.value; });
   add("fixed_steps",

@@ -37,7 +37,8 @@ class StoredRanking {
     if (!texts_.contains(name)) texts_[name] = source_.texts(name);
     return texts_[name].at(i);
   }
-  [[nodiscard]] const std::string& scheme(std::size_t i) const { return schemes_[i / steppings_.size()]; }
+  [[nodiscard]] std::size_t scheme_place(std::size_t i) const { return i / steppings_.size(); }
+  [[nodiscard]] const std::string& scheme(std::size_t i) const { return schemes_[scheme_place(i)]; }
   [[nodiscard]] const std::string& stepping(std::size_t i) const { return steppings_[i % steppings_.size()]; }
   std::string setting(std::size_t i) {
     return stepping(i) == "fixed" ? count("fixed_steps", i) + " fixed steps"
@@ -88,6 +89,8 @@ std::string answer_of(StoredRanking& file, const Attributes& attributes) {
   }
   if (!ties.empty())
     text += fmt::format("Tied with it, within the spread of the timing: {}.\n", join_names(ties));
+  if (const std::string& names = file.text("elsewhere", file.scheme_place(best)); !names.empty())
+    text += fmt::format("That scheme is {}.\n", names);
   return text + fmt::format("Checked {}: at {} the worst error is {}, in the state {}.\n",
                             text_of(attributes, "checked"), file.setting(best),
                             format_error(file.number("worst_error", best)),
@@ -117,8 +120,7 @@ std::string table_of(StoredRanking& file) {
                     file.count("rhs_evals", i), file.count("jacobians", i), file.count("factorizations", i)});
   }
   const std::size_t more = file.ranked.size() + 1 - rows.size();
-  return format_table(rows, "rlllrrrrrr") +
-         (more > 0 ? fmt::format("  and {} more, which --csv lists\n", more) : "");
+  return format_table(rows, "rlllrrrrrr") + (more > 0 ? fmt::format("  and {} more\n", more) : "");
 }
 
 std::string dropped_of(StoredRanking& file) {
@@ -175,7 +177,8 @@ std::string winners_command(const RankingSource& source) {
   std::string command = file.text("solve_command", file.ranked[0]);
   if (!members.empty()) command.replace(0, command.find(' '), "ensemble " + members);
   return fmt::format(
-      "\nTo run the winner (its tolerances hold here, and not in other libraries):\n  {}stiffbench {}\n",
+      "\nTo run the winner (for another library, find its own tolerances with tune(library=...)):\n  "
+      "{}stiffbench {}\n",
       ranks.empty() ? "" : "mpirun -n " + ranks + " ", command);
 }
 

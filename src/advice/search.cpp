@@ -113,6 +113,7 @@ class Scan {
         if (!passes(worst)) hardest = check;
       }
       if (passes(worst) && stands_at_edge(i, budget)) {
+        checked_[i] = {.abandoned = true, .error = {infinity}};
         i = std::max(i + 1, at_least(effort_at(i) / std::sqrt(cheaper_neighbour)));
         continue;
       }
@@ -137,8 +138,9 @@ class Scan {
     const auto judged = [&](std::size_t i) -> const CheckResult& {
       return checked_.contains(i) ? checked_[i] : runs_[i];
     };
-    const auto nearest =
-        std::ranges::min_element(finished, {}, [&](std::size_t i) { return judged(i).error.value; });
+    // One that took only the first check may seem better than those that took all.
+    const auto nearest = std::ranges::min_element(
+        finished, {}, [&](std::size_t i) { return std::pair(!checked_.contains(i), judged(i).error.value); });
     const auto& [tightest, last] = *runs_.rbegin();
     const std::size_t i = passed.value_or(finished.empty() ? tightest : *nearest);
     using enum Finding::Verdict;

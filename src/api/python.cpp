@@ -120,3 +120,23 @@ extern "C" int stiffbench_private_command(stiffbench_solver* solver, const char*
     *bytes = solver->reply.size();
   });
 }
+
+extern "C" int stiffbench_private_search(stiffbench_solver* solver, Tuning::Callback callback,
+                                         int takes_members, int atol, double seconds, double worth_refining,
+                                         const char** reply, size_t* bytes) {
+  return guarded(solver, [&] {
+    const ForeignSolver traits{{}, takes_members != 0, static_cast<ForeignSolver::Atol>(atol)};
+    solver->reply = reply_of(solver->tuning->search(callback, traits, seconds, worth_refining));
+    *reply = solver->reply.data();
+    *bytes = solver->reply.size();
+  });
+}
+
+extern "C" void stiffbench_private_rhs(ModelFunctions* functions, double t, const double* y, double* f) {
+  functions->rhs(t, y, f);
+}
+
+extern "C" void stiffbench_private_jacobian(ModelFunctions* functions, double t, const double* y,
+                                            double* full) {
+  functions->jacobian(t, y, full);
+}

@@ -97,13 +97,12 @@ stiffbench_solver* stiffbench_create() {
 
 stiffbench_solver* stiffbench_copy(stiffbench_solver* solver) {
   std::unique_ptr<stiffbench_solver> copy(stiffbench_create());
-  if (!copy) return nullptr;
-  const int code = guarded(solver, [&] {
-    copy->options = solver->options;
-    copy->loaded = solver->loaded;
-    copy->selection = solver->selection;
-  });
-  return code == STIFFBENCH_OK ? copy.release() : nullptr;
+  if (!copy || solver == nullptr) return nullptr;
+  // It leaves the original's messages alone.
+  const std::lock_guard lock(solver->turn);
+  copy->loaded = solver->loaded;
+  copy->selection = solver->selection;
+  return failure_of([&] { copy->options = solver->options; }) ? nullptr : copy.release();
 }
 
 void stiffbench_destroy(stiffbench_solver* solver) {

@@ -59,10 +59,23 @@ const std::map<std::string, std::vector<Source>>& scheme_groups() {
   return groups;
 }
 
+/// By its name in SciPy, Julia and so on.
+std::optional<Source> find_by_other_name(const std::string& name) {
+  for (const Source& source : built_in_schemes()) {
+    const Entry root = parse_document(source);
+    const Entry* names = root.find("elsewhere");
+    if (names != nullptr && std::ranges::count(names->table(), name, &Entry::content) > 0) return source;
+  }
+  return std::nullopt;
+}
+
 /// The members of a set or family, or else one scheme.
 std::vector<Source> schemes_called(const std::string& name) {
   if (auto source = find_in(embedded_schemes(), name)) return {*source};
   if (is_scheme_set(name)) return scheme_groups().at(group_name(name));
+  if (std::error_code ignored; !fs::exists(name, ignored)) {
+    if (auto source = find_by_other_name(name)) return {*source};
+  }
   std::vector<std::string> groups;
   for (const auto& [group, members] : scheme_groups()) groups.push_back(group);
   return {find_source(name, embedded_schemes(), "scheme", groups)};
@@ -127,7 +140,7 @@ std::optional<std::vector<std::string>> models_in_folder(const std::string& name
   return paths;
 }
 
-std::vector<Source> find_schemes(const std::vector<std::string>& names) {
+std::vector<Source> find_schemes(const std::vector<std::string>& names, bool single_steps) {
   std::vector<Source> sources;
   std::map<std::string, Source> by_name;
   const auto add = [&](const Source& source) {
@@ -140,7 +153,9 @@ std::vector<Source> find_schemes(const std::vector<std::string>& names) {
     }
   };
   for (const std::string& name : names) {
-    for (const Source& source : schemes_called(name)) add(source);
+    for (const Source& source : schemes_called(name)) {
+      if (!single_steps || group_name(name) != "all" || parse_document(source).find("multistep") == nullptr) add(source);
+    }
   }
   return sources;
 }

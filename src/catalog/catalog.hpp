@@ -30,7 +30,8 @@ bool is_scheme_set(const std::string& name);
 /// The model files and SBML files of a folder, by name; nothing if `name_or_path` is not a folder.
 std::optional<std::vector<std::string>> models_in_folder(const std::string& name_or_path);
 
-/// Schemes by name, file, set or family, each once, in the order given.
-std::vector<Source> find_schemes(const std::vector<std::string>& names);
+/// Schemes by name, file, set or family, each once, in the order given. With `single_steps`, "all" leaves out
+/// the multistep ones.
+std::vector<Source> find_schemes(const std::vector<std::string>& names, bool single_steps = false);
 
 }  // namespace stiffbench

@@ -140,6 +140,22 @@ std::optional<std::string> scheme_mistake(const Scheme& scheme, const SchemeFact
 
 void check_scheme(const Source& source, bool as_json) {
   const Scheme scheme = load_scheme(source);
+  if (scheme.multistep) {
+    // Its coefficients come from the steps, so the file holds nothing that could be wrong.
+    constexpr std::array sectors{90.0, 90.0, 86.03, 73.35, 51.84};
+    if (as_json) {
+      return fmt::print(
+          R"({{"order": {0}, "order_t": {0}, "embedded_order": null, "order_general_l": null, )"
+          R"("a_stable": {1}, "l_stable": {1}, "r_infinity": 0, "real_stability_interval": null, )"
+          R"("stiff_order_pr": null, "estimate_fault": null}})"
+          "\n",
+          scheme.order, scheme.order <= 2);
+    }
+    return fmt::print(
+        "scheme {} ({})\n  backward differences of the orders 1 to {}, with adaptive steps only\n"
+        "  stable within {} degrees of the negative axis\n",
+        scheme.name, scheme.family, scheme.order, sectors.at(static_cast<std::size_t>(scheme.order) - 1));
+  }
   const SchemeFacts facts(scheme);
   (as_json ? print_scheme_json : print_scheme_text)(scheme, facts);
   std::fflush(stdout);

@@ -32,6 +32,7 @@ void print_row(double t, In values) {
 Settings read_settings(const Entry& options) {
   Settings settings = single_scheme_settings();
   apply_options(options, for_solve, settings);
+  if (const Entry* model = options.find("MODEL")) settings.models.push_back(model->text());
   if (settings.models.size() != 1) bad_input("solve takes one model; name it with --model");
   prepare_groups(settings);
   return settings;
@@ -95,6 +96,7 @@ Command solve_command() {
   std::vector<Option> options = options_of(for_solve);
   options[0].placeholder = "NAME|FILE";
   options[0].help = "A built-in model, a model file or an SBML file";
+  options.push_back({"MODEL", "NAME|FILE", "The same as --model", Option::Kind::optional_argument});
   return {"solve", "One integration over the span, as CSV on standard output", options, execute_solve};
 }
 

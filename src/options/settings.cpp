@@ -11,6 +11,8 @@
 namespace stiffbench {
 namespace {
 
+/// Beyond this, it is surely a percentage.
+constexpr double widest_spread = 4.9;
 constexpr int finest_level = 36;
 constexpr long long most_ranks = 1'000'000;
 constexpr long long most_points = 500'000'000'000;
@@ -105,7 +107,12 @@ void apply_atol(const Entry& entry, Settings& settings) {
 void apply_vary(const Entry& entry, Settings& settings) {
   for (Entry item : entry.comma_separated()) {
     const auto name = split_name(item);
-    const double spread = item.number();
+    const bool in_percent = trim(item.content).ends_with('%');
+    if (in_percent) item.content.erase(item.content.rfind('%'));
+    const double spread = item.number() / (in_percent ? 100 : 1);
+    if (spread > widest_spread)
+      bad_input(item.at, "a spread of {0} gives factors of {1:.0e}; for {0}%, write {2}", spread,
+                std::exp(spread), spread / 100);
     if (spread < 0) bad_input(item.at, "a spread cannot be negative, as {} is", item.text());
     if (name) {
       settings.population.spreads.emplace_back(*name, spread);

@@ -55,7 +55,7 @@ std::string notes_on(const std::vector<std::string>& zero, std::vector<std::stri
   text +=
       "These states are judged against a peak far above their usual size, and so only loosely for most of "
       "the "
-      "span.\nIf that part matters, add this to the model file and run again with --force:\n  [scales]\n";
+      "span.\nIf that part matters, add this to the model file and run again:\n  [scales]\n";
   for (std::size_t i = 0; i < std::min(lines.size(), most_scale_lines); ++i) text += "  " + lines[i] + "\n";
   if (lines.size() > most_scale_lines)
     text += fmt::format("  # and likewise for {} more\n", lines.size() - most_scale_lines);

@@ -16,6 +16,10 @@ constexpr double most_tightening = 1e3;
 constexpr double tightest_rtol = 1e-13;
 /// Above this, two passes could agree on a wrong branch of the solution.
 constexpr double loosest_rtol = 1e-5;
+/// A stiff state is right at the ends of a step however long that is. So a step is halved until its quartics
+/// are within this many times the tolerance, which is still far below the error that is asked for.
+constexpr double quartic_slack = 2;
+constexpr int most_halvings = 12;
 /// A dense solution stays below about 400 MB.
 constexpr std::uint64_t most_quartics = 10'000'000;
 constexpr std::uint64_t fewest_pass_steps = 10'000;
@@ -48,6 +52,7 @@ class PassRun {
  public:
   PassRun(Backend& backend, const Member& member, const Tolerances& tolerances, const TruthRequest& request)
       : model_(backend.model()),
+        tolerances_(tolerances),
         integrator_(make_radau5_integrator(backend, tolerances)),
         largest_(model_.variables.size()) {
     const DenseSolution empty(model_);
@@ -86,7 +91,7 @@ class PassRun {
   bool advance(double end) {
     for (integrator_.aim(0, end); integrator_.running(0);) {
       const DoubleDouble from = integrator_.time();
-      inside_[0].assign(integrator_.state().begin(), integrator_.state().end());
+      start_.assign(integrator_.state().begin(), integrator_.state().end());
       integrator_.step();
       if (integrator_.advanced(0)) record(from);
       if (integrator_.arrive(0) == Break::event) see(integrator_.time().hi, integrator_.state());
@@ -98,26 +103,52 @@ class PassRun {
     const DoubleDouble to = integrator_.time();
     pass_.solution.steps.push_back(model_.ahead(model_.span[0], to));
     see(to.hi, integrator_.state());
-    for (std::size_t k = 1; k < inside_.size(); ++k) {
-      const double t =
-          (from + (to - from).hi * (static_cast<double>(k) / static_cast<double>(inside_.size()))).hi;
-      inside_[k] = inside_[0];
-      // A step may be too short for doubles to name a time inside it.
-      if (model_.ahead(from, t) <= 0 || model_.ahead(t, to) <= 0) continue;
-      if (!pass_.solution.along && 2 * k != inside_.size()) continue;
-      integrator_.interpolate(std::array{t}, inside_[k]);
-      see(t, inside_[k]);
+    const Array middle = inside(from, to, 0.5, start_);
+    if (pass_.solution.along)
+      add_pieces(*pass_.solution.along, from, to, {start_, middle, integrator_.state()}, most_halvings);
+  }
+
+  /// A piece may be too short for doubles to name a time inside it.
+  Array inside(DoubleDouble from, DoubleDouble to, double fraction, In fallback) {
+    Array y(fallback.begin(), fallback.end());
+    const double t = (from + (to - from).hi * fraction).hi;
+    if (model_.ahead(from, t) <= 0 || model_.ahead(t, to) <= 0) return y;
+    integrator_.interpolate(std::array{t}, y);
+    see(t, y);
+    return y;
+  }
+
+  /// `known` are the states at its start, middle and end.
+  void add_pieces(DenseSolution& along, DoubleDouble from, DoubleDouble to, const std::array<In, 3>& known,
+                  int halvings) {
+    const auto& [start, middle, end] = known;
+    const Array early = inside(from, to, 0.25, start);
+    const Array late = inside(from, to, 0.75, start);
+    const std::array<In, DenseSolution::nodes> nodes{start, early, middle, late, end};
+    // The quartic is furthest off at about an eighth of the way, where Lagrange's formula has these weights.
+    constexpr std::array weights{35.0 / 128, 140.0 / 128, -70.0 / 128, 28.0 / 128, -5.0 / 128};
+    const Array probe = inside(from, to, 0.125, start);
+    // The rounding of the times would be all that such a piece shows.
+    const bool is_short = model_.ahead(from, to) * tolerances_.rtol < epsilon * std::abs(to.hi);
+    bool fits = true;
+    for (std::size_t i = 0; i < probe.size() && fits && !is_short; ++i) {
+      double gap = -probe[i];
+      for (std::size_t k = 0; k < nodes.size(); ++k) gap += weights[k] * nodes[k][i];
+      fits =
+          std::abs(gap) <= quartic_slack * (tolerances_.atol_of(i) + tolerances_.rtol * pass_.sizes.peak[i]);
     }
-    if (auto& along = pass_.solution.along)
-      along->add(pass_.solution.steps.back(),
-                 {inside_[0], inside_[1], inside_[2], inside_[3], integrator_.state()});
+    if (halvings == 0 || model_.group().all(fits)) return along.add(model_.ahead(model_.span[0], to), nodes);
+    const DoubleDouble half = (from + (to - from).hi / 2).hi;
+    add_pieces(along, from, half, {start, early, middle}, halvings - 1);
+    add_pieces(along, half, to, {middle, late, end}, halvings - 1);
   }
 
   const Model& model_;
+  Tolerances tolerances_;
   Integrator integrator_;
   Pass pass_;
   std::vector<double> largest_;  // by variable
-  std::array<Array, DenseSolution::nodes - 1> inside_;
+  Array start_;                  // of the step
 };
 
 }  // namespace

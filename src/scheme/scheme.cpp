@@ -15,7 +15,7 @@ constexpr std::size_t most_stages = 64;
 
 const std::vector<std::string> scheme_keys{"name",  "order",  "order_t", "order_err", "order_l",
                                            "label", "family", "source",  "set",       "formula",
-                                           "A",     "b",      "b_hat",   "constants", "interpolant"};
+                                           "A",     "b",      "b_hat",   "constants", "interpolant", "multistep", "elsewhere"};
 
 Constants read_constants(const Entry& root) {
   Constants constants;
@@ -84,6 +84,15 @@ std::vector<Entry> read_interpolant(const Entry& root) {
 }
 
 void read_method(const Entry& root, const Constants& constants, Scheme& scheme) {
+  if (const Entry* multistep = root.find("multistep")) {
+    (void)multistep->choice({"bdf"});
+    for (const char* key : {"formula", "A", "b", "b_hat", "interpolant"}) {
+      if (const Entry* other = root.find(key)) bad_input(other->key_at, "a multistep scheme has no {}", key);
+    }
+    scheme.order = static_cast<int>(root.require("order", "5").integer(1, highest_bdf_order));
+    scheme.multistep = true;
+    return;
+  }
   const Entry* formula = root.find("formula");
   const bool has_tableau =
       root.find("A") != nullptr || root.find("b") != nullptr || root.find("b_hat") != nullptr;
@@ -111,6 +120,7 @@ void read_method(const Entry& root, const Constants& constants, Scheme& scheme) 
 }
 
 std::string family_of(const Scheme& scheme) {
+  if (scheme.multistep) return "multistep";
   if (scheme.implicit) return "implicit";
   if (scheme.plan.uses(Operation::Kind::phi)) return "exponential";
   return scheme.plan.uses(Operation::Kind::solve) ? "linearly implicit" : "explicit";
@@ -154,13 +164,23 @@ Scheme load_scheme(const Source& source) {
   scheme.label = root.text_or("label", scheme.name);
   scheme.family = root.text_or("family", family_of(scheme));
   scheme.set = root.text_or("set", "");
+  if (const Entry* names = root.find("elsewhere")) {
+    for (const Entry& entry : names->table()) scheme.elsewhere.emplace_back(entry.key, entry.text());
+  }
   return scheme;
+}
+
+void require_single_steps(const Scheme& scheme, std::string_view use) {
+  if (scheme.multistep)
+    bad_input("{} builds on its earlier steps and chooses them itself, so it cannot take {}", scheme.name, use);
 }
 
 std::string Scheme::identity() const {
   std::string text = definition;
-  if (const std::size_t table = text.find("\n[interpolant]"); table != std::string::npos)
-    text.erase(table, text.find("\n[", table + 1) - table);
+  for (const char* heading : {"\n[interpolant]", "\n[elsewhere]"}) {
+    if (const std::size_t table = text.find(heading); table != std::string::npos)
+      text.erase(table, text.find("\n[", table + 1) - table);
+  }
   return text;
 }
 
@@ -174,6 +194,7 @@ std::string warnings_for_solving(const Scheme& scheme, bool adaptive) {
 
 std::string warnings_about(const Scheme& scheme, bool adaptive) {
   std::string text;
+  if (scheme.multistep) return text;
   if (const int order = order_of(scheme, {}, scheme.order); order < scheme.order) {
     text +=
         fmt::format("stiffbench: {} has order {}, not the {} that it declares; stiffbench check says why\n",

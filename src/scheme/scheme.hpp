@@ -9,6 +9,9 @@
 
 namespace stiffbench {
 
+/// Order 6 is stable in too narrow a sector to be of use.
+inline constexpr std::size_t highest_bdf_order = 5;
+
 /// What is known of a scheme's error estimate.
 struct Estimate {
   /// Of the scheme that it compares with.
@@ -40,6 +43,11 @@ struct Scheme {
   std::optional<Estimate> estimate;
   bool is_tableau = false;
 
+  /// Its name in other libraries, by library.
+  std::vector<std::pair<std::string, std::string>> elsewhere;
+
+  /// Backward differences of the orders up to `order`. It then has no tableau, and the plans are empty.
+  bool multistep = false;
   /// Set if the scheme needs Newton's method; the plans are then empty.
   std::optional<Tableau> implicit;
   /// 3 or 5 if that is Radau IIA with so many stages, which has an adaptive method of its own; else 0.
@@ -47,7 +55,7 @@ struct Scheme {
   Plan plan;
   Plan autonomous_plan;
 
-  /// The definition without its interpolant, which changes no step. Studies are told apart by this.
+  /// The definition without its interpolant and its other names, which change no step. Studies are told apart by this.
   [[nodiscard]] std::string identity() const;
   [[nodiscard]] bool has_error_estimate() const {
     return implicit ? !implicit->b_hat.empty() : plan.error.has_value();
@@ -55,6 +63,8 @@ struct Scheme {
 };
 
 Scheme load_scheme(const Source& source);
+/// Refuses a multistep scheme for this use, such as "fixed steps".
+void require_single_steps(const Scheme& scheme, std::string_view use);
 
 /// What someone who runs the scheme without checking it should know, as whole lines; usually nothing.
 std::string warnings_about(const Scheme& scheme, bool adaptive);

@@ -50,6 +50,10 @@ struct StabilityMap {
   bool operator==(const StabilityMap&) const = default;
 };
 
+/// The largest growth factor of backward differences with constant steps.
+double bdf_growth(int order, std::complex<double> z);
+
+/// Of a multistep scheme, it is that of its highest order.
 StabilityMap map_stability(const Scheme& scheme);
 
 }  // namespace stiffbench

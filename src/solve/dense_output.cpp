@@ -42,9 +42,6 @@ void Integrator::interpolate(In times, Out y) {
   if (any) interpolate_by_steps(In(left).first(width_), y);
 }
 
-/// A stiff state is right at a step's ends however long the step is, so the error estimate says nothing of
-/// the polynomial between them. Its defect does, and one step of Newton's method takes it to the slow
-/// manifold.
 void Integrator::interpolate_by_polynomial(In times, Out y, Out error) {
   ByLane<double> x;
   ByLane<double> clock;
@@ -55,7 +52,20 @@ void Integrator::interpolate_by_polynomial(In times, Out y, Out error) {
   slope_.resize(y.size());
   defect_.resize(y.size());
   polynomial().evaluate(In(x).first(width_), y, slope_);
-  evaluator_->rhs(In(clock).first(width_), y, defect_);
+  if (traits_.multistep) {
+    error[0] = 0;
+  } else {
+    correct_by_defect(In(clock).first(width_), y, error);
+  }
+  restore_resting(backend_, y0_, y);
+  for (std::size_t at = 0; at < lowest_.size(); ++at) y[at] = std::max(y[at], lowest_[at]);
+}
+
+/// A stiff state is right at a step's ends however long the step is, so the error estimate says nothing of
+/// the polynomial between them. Its defect does, and one step of Newton's method takes it to the slow
+/// manifold.
+void Integrator::correct_by_defect(In clock, Out y, Out error) {
+  evaluator_->rhs(clock, y, defect_);
   own_evaluations_ += width_;
   const Kernels& kernels = backend_.kernels();
   const auto [g, factors] = method_->factors();
@@ -70,8 +80,6 @@ void Integrator::interpolate_by_polynomial(In times, Out y, Out error) {
     factors->solve(slope_);
     kernels.combine(std::array{Term{y.data()}, Term{defect_.data()}, Term{slope_.data(), -1}}, y);
   }
-  restore_resting(backend_, y0_, y);
-  for (std::size_t at = 0; at < lowest_.size(); ++at) y[at] = std::max(y[at], lowest_[at]);
 }
 
 void Integrator::interpolate_by_steps(In times, Out y) {

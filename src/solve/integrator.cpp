@@ -101,6 +101,7 @@ void Integrator::stop(Lane& lane, Outcome outcome) {
 void Integrator::forget(std::size_t lane) {
   method_->restart(lane);
   lanes_[lane].controller = {};
+  if (traits_.multistep) lanes_[lane].h = 0;
   continues_fit_ = false;
 }
 
@@ -205,7 +206,7 @@ void Integrator::judge(std::size_t lane) {
   const Status status = status_[lane];
   if (!is_fixed()) {
     own.growth = status == Status::ok
-                     ? own.controller.growth(traits_, own.length, error_[lane], method_->caution(lane))
+                     ? own.controller.growth(method_->traits(), own.length, error_[lane], method_->caution(lane))
                      : own.controller.shrinkage(status);
   }
   if (status == Status::ok && error_[lane] <= 1) return void(own.fraction = 1);
@@ -221,8 +222,13 @@ void Integrator::reject(Lane& lane, double factor) {
   lane.pace.rejected();
 }
 
+void Integrator::take_back(std::size_t lane) {
+  // A multistep method learns only from the steps that are accepted.
+  if (!traits_.multistep) forget(lane);
+}
+
 void Integrator::discard(std::size_t lane) {
-  forget(lane);
+  take_back(lane);
   Lane& own = lanes_[lane];
   reject(own, shrinkage_if_discarded * (own.fraction > 0 ? own.fraction : 1));
 }
@@ -232,7 +238,7 @@ void Integrator::cut_at_break() {
   Lane& own = lanes_[0];
   const double h = h_.hi[0];
   const auto retake = [this](double fraction) {
-    forget(0);
+    take_back(0);
     h_.set(0, model_.direction() * fraction * lanes_[0].length);
     try_steps();
     lanes_[0].last_failure = status_[0];

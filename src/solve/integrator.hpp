@@ -85,6 +85,7 @@ class Integrator {
   [[nodiscard]] std::uint64_t rejected(std::size_t lane = 0) const { return lanes_[lane].rejected; }
   /// Null if there are none to follow.
   [[nodiscard]] const Breaks* breaks(std::size_t lane) const { return breaks_[lane].get(); }
+  [[nodiscard]] bool always_interpolates() const { return traits_.multistep; }
   [[nodiscard]] Backend& backend() const { return backend_; }
   /// Of all lanes together.
   [[nodiscard]] Costs costs() const;
@@ -134,6 +135,7 @@ class Integrator {
   void set_clock(std::size_t lane);
   static void stop(Lane& lane, Outcome outcome);
   void forget(std::size_t lane);
+  void take_back(std::size_t lane);
   bool is_out_of_time();
   Outcome find_obstacle(std::size_t lane);
   void choose_first_steps();
@@ -149,6 +151,7 @@ class Integrator {
   void commit(std::size_t lane);
   const StepPolynomial& polynomial();
   void interpolate_by_polynomial(In times, Out y, Out error);
+  void correct_by_defect(In clock, Out y, Out error);
   void interpolate_by_steps(In times, Out y);
   [[nodiscard]] std::string blame_arithmetic(std::size_t lane) const;
 

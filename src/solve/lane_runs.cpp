@@ -104,7 +104,8 @@ class LaneRuns {
 }  // namespace
 
 void run_lanes(Integrator& integrator, const OutputTimes& times, RunList& runs) {
-  LaneRuns(integrator, times, runs).run();
+  const OutputTimes own{times.count, times.time, times.interpolate || integrator.always_interpolates()};
+  LaneRuns(integrator, own, runs).run();
 }
 
 }  // namespace stiffbench

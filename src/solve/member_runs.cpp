@@ -12,8 +12,8 @@ bool takes_other_l(const Scheme& scheme, const SolverSetting& setting) {
   return setting.jacobian != JacobianChoice::step && scheme.plan.uses_l();
 }
 
-bool on_own_backend(const Model& model, const SolverSetting& setting) {
-  return choose_backend(model, setting.backend) == BackendOptions::Kind::simd;
+bool on_own_backend(const Model& model, const BackendOptions& options) {
+  return choose_backend(model, options) == BackendOptions::Kind::simd;
 }
 
 }  // namespace
@@ -30,9 +30,13 @@ FreedModel::FreedModel(const Model& whose, Overrides overrides, std::vector<std:
   own_ = load_model(source_of(nominal), overrides, nominal.group(), nominal.library);
 }
 
+bool has_lanes(const Model& model, const BackendOptions& options) {
+  return !model.space && model.size() <= simd_wins_up_to && on_own_backend(model, options) &&
+         model.located.members.empty();
+}
+
 bool runs_in_lanes(const Model& model, const Scheme& scheme, const SolverSetting& setting) {
-  return !model.space && model.size() <= simd_wins_up_to && on_own_backend(model, setting) &&
-         model.located.members.empty() && !takes_other_l(scheme, setting);
+  return has_lanes(model, setting.backend) && !takes_other_l(scheme, setting) && !scheme.multistep;
 }
 
 MemberRuns::MemberRuns(const FreedModel& freed, const Scheme& scheme, const SolverSetting& setting,
@@ -43,7 +47,7 @@ MemberRuns::MemberRuns(const FreedModel& freed, const Scheme& scheme, const Solv
       setting_(setting),
       given_atol_(given_atol(freed.nominal, setting.atol)),
       columns_(model_, freed.columns, setting.backend.set),
-      one_by_one_(!on_own_backend(model_, setting) || takes_other_l(scheme, setting)),
+      one_by_one_(!on_own_backend(model_, setting.backend) || takes_other_l(scheme, setting)),
       backend_(make_backend(model_, setting.backend, in_lanes && runs_in_lanes(model_, scheme, setting))),
       lanes_(backend_->width()),
       state_(model_.size()) {

@@ -119,7 +119,8 @@ class MemberRuns final : private RunList {
   const Sizes* sizes_ = nullptr;
 };
 
-/// Whether the members of this model can share a batch of lanes.
+/// Whether the members of this model can share a batch of lanes: with some scheme, and with this one.
+bool has_lanes(const Model& model, const BackendOptions& options);
 bool runs_in_lanes(const Model& model, const Scheme& scheme, const SolverSetting& setting);
 
 }  // namespace stiffbench

@@ -141,6 +141,7 @@ class FixedMethod final : public Method {
 }  // namespace
 
 MethodMaker adaptive_method(const Scheme& scheme, JacobianChoice jacobian) {
+  if (scheme.multistep) return bdf_method(scheme.order);
   if (scheme.radau_stages > 0) return radau_method(scheme.radau_stages);
   return [&scheme, jacobian](Backend& backend, const ErrorNorm& norm) {
     return std::make_unique<EstimatedMethod>(backend, norm, scheme, jacobian);
@@ -148,6 +149,7 @@ MethodMaker adaptive_method(const Scheme& scheme, JacobianChoice jacobian) {
 }
 
 MethodMaker fixed_method(const Scheme& scheme, std::uint64_t steps, JacobianChoice jacobian) {
+  require_single_steps(scheme, "fixed steps");
   return [&scheme, steps, jacobian](Backend& backend, const ErrorNorm& /*norm*/) {
     return std::make_unique<FixedMethod>(backend, scheme, steps, jacobian);
   };

@@ -37,6 +37,9 @@ class Method {
     std::uint64_t fixed_steps = 0;
     /// How many coefficients `interpolant` gives; 0 if the scheme has none that is as accurate as its steps.
     std::size_t interpolant_terms = 0;
+    /// Whether it rests on the steps before. It then has one lane, starts anew with a short step, and never ends
+    /// a step on an output time, as its interpolant is as good as its steps. Its order may change with each.
+    bool multistep = false;
   };
 
   virtual ~Method() = default;
@@ -74,5 +77,7 @@ MethodMaker fixed_method(const Scheme& scheme, std::uint64_t steps, JacobianChoi
 /// Adaptive Radau IIA with 3 or 5 stages. `newton_target` is the fraction of the tolerance that Newton's
 /// method may leave, or 0 for the usual one.
 MethodMaker radau_method(std::size_t stages, double newton_target = 0);
+/// Backward differences of the orders from 1 to this one.
+MethodMaker bdf_method(int highest_order_of_steps);
 
 }  // namespace stiffbench

@@ -7,8 +7,9 @@
 namespace stiffbench {
 namespace {
 
-/// Steps that differ by less than this fraction use the same factors, which slows convergence by as much.
-constexpr double same_step = 1e-4;
+/// A rate that is taken on trust is no better than this, and worsens by this factor with each solve.
+constexpr double best_trusted_rate = 0.02;
+constexpr double loss_of_trust = 1.2;
 /// A Jacobian is renewed once it has served for this many times its cost, since its age can hide in a norm.
 constexpr double longest_service = 8;
 /// Beyond this rate of convergence, a few more iterations no longer make up for an old Jacobian.
@@ -38,12 +39,14 @@ bool allows(const Keeping& rule, double rate, double growth) {
 
 }  // namespace
 
-AdaptiveNewton::AdaptiveNewton(Backend& backend, const ErrorNorm& norm, double target, int most_iterations)
+AdaptiveNewton::AdaptiveNewton(Backend& backend, const ErrorNorm& norm, double target, int most_iterations,
+                               const Latitude& latitude)
     : backend_(backend),
       norm_(norm),
       evaluator_(backend.make_evaluator()),
       target_(target),
       most_iterations_(most_iterations),
+      latitude_(latitude),
       work_(backend.width() == 1 ? backend.newton_work() : std::nullopt),
       jacobian_(backend.jacobian_size()),
       lanes_(backend.width()),
@@ -59,6 +62,7 @@ void AdaptiveNewton::linearise(const Batch& batch) {
   factor_work_ = 0;
   fresh_iterations_ = 2;
   since_jacobian_ = {};
+  known_rate_ = best_trusted_rate;
 }
 
 void AdaptiveNewton::factor(StageSystem& system, In h) {
@@ -79,6 +83,7 @@ void AdaptiveNewton::factor(StageSystem& system, In h) {
 bool AdaptiveNewton::converge(StageSystem& system, const Batch& batch, In known, std::span<Status> status) {
   if (work_ && !jacobian_is_fresh_ && is_jacobian_spent(batch.h[0])) linearise(batch);
   factor(system, batch.h);
+  ++since_jacobian_.solves;
   std::size_t running = 0;
   for (std::size_t lane = 0; lane < batch.count; ++lane) {
     const bool solves = batch.h[lane] != 0 && status[lane] == Status::ok;
@@ -114,10 +119,15 @@ AdaptiveNewton::Verdict AdaptiveNewton::judge(StageSystem& system, const Batch& 
   if (!std::isfinite(change)) return Verdict::failed;
   if (iterations == 1) {
     // A Jacobian that is too large makes every correction tiny. The defect bounds the error whatever it is.
+    if (trusts_first_iteration(batch.h[0], change, target)) return Verdict::converged;
     const bool done = change <= target && system.defect(batch, known, norm_.floor(), lane) <= norm_.rtol();
     return done ? Verdict::converged : Verdict::goes_on;
   }
   rate = change > 0 ? change / before : 0;
+  if (latitude_.unmeasured_solves > 0) {
+    known_rate_ = std::max(rate - step_mismatch(batch.h[0]), best_trusted_rate);
+    unmeasured_ = 0;
+  }
   const bool settled = change == 0 || (jacobian_is_fresh_ && change <= target);
   if (rate >= 1 && !settled) return Verdict::failed;
   const double left = settled ? 0 : change * rate / (1 - rate);
@@ -127,6 +137,13 @@ AdaptiveNewton::Verdict AdaptiveNewton::judge(StageSystem& system, const Batch& 
   }
   const bool too_slow = iterations > 2 && left * std::pow(rate, most_iterations_ - iterations) > target;
   return too_slow || iterations == most_iterations_ ? Verdict::failed : Verdict::goes_on;
+}
+
+bool AdaptiveNewton::trusts_first_iteration(double h, double change, double target) {
+  if (unmeasured_ >= latitude_.unmeasured_solves) return false;
+  ++unmeasured_;
+  known_rate_ *= loss_of_trust;
+  return change * (known_rate_ + step_mismatch(h)) <= target;
 }
 
 /// Where a state has lost its stiffness since the Jacobian was taken, both its corrections and its filtered
@@ -168,13 +185,15 @@ void AdaptiveNewton::charge(const StageSystem& system, int iteration) {
 
 /// A new one costs new factors too, unless the step has changed and needs them anyway.
 bool AdaptiveNewton::is_jacobian_spent(double h) const {
-  const double renewal = work_->jacobian + (is_same_step(factored_.front().h[0], h) ? factor_work_ : 0);
+  const bool keeps_factors = is_same_step(factored_.front().h[0], h);
+  const double renewal = work_->jacobian + (keeps_factors ? factor_work_ : 0);
+  const bool may_age = !keeps_factors || since_jacobian_.solves >= latitude_.shortest_service;
   return lanes_[0].rate > slowest_rate || since_jacobian_.wasted >= renewal ||
-         since_jacobian_.spent >= longest_service * renewal;
+         (may_age && since_jacobian_.spent >= longest_service * renewal);
 }
 
 bool AdaptiveNewton::is_same_step(double a, double b) const {
-  return std::abs(a - b) <= (backend_.width() == 1 ? same_step * std::abs(b) : 0);
+  return std::abs(a - b) <= (backend_.width() == 1 ? latitude_.step * std::abs(b) : 0);
 }
 
 bool AdaptiveNewton::keeps_factors_by_cost(double growth) {
@@ -189,7 +208,7 @@ double AdaptiveNewton::step_on(double growth) {
   if (work_) return keeps_factors_by_cost(growth) ? 1 : growth;
   const Keeping& rule =
       backend_.model().whole_size() > largest_with_cheap_factors ? costly_factors : cheap_factors;
-  wants_jacobian_ = wants_jacobian_ || lanes_[0].rate > rule.slowest_rate;
+  wants_jacobian_ = wants_jacobian_ || lanes_[0].rate > rule.slowest_rate + latitude_.step;
   return allows(rule, lanes_[0].rate, growth) ? 1 : growth;
 }
 

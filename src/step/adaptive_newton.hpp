@@ -8,12 +8,22 @@
 
 namespace stiffbench {
 
+/// What a method with cheap steps and a good guess lets pass, so as to save factors and evaluations.
+struct Latitude {
+  /// Steps that differ by less than this fraction use the same factors, which slows convergence by as much.
+  double step = 1e-4;
+  /// So many solves in a row may end after one iteration, trusting the rate that was last measured.
+  int unmeasured_solves = 0;
+  /// Age alone does not renew the factors before so many solves.
+  int shortest_service = 0;
+};
+
 /// One lane keeps its Jacobian and factors until they have wasted as many operations as new ones take. A
 /// batch makes them anew for each attempt, since some lane always needs that, and none may sway another.
 class AdaptiveNewton {
  public:
   /// `target` is the error that may be left in the stages, in units of the tolerance.
-  AdaptiveNewton(Backend& backend, const ErrorNorm& norm, double target, int most_iterations);
+  AdaptiveNewton(Backend& backend, const ErrorNorm& norm, double target, int most_iterations, const Latitude& latitude = {});
 
   void restart() {
     wants_jacobian_ = true;
@@ -56,6 +66,7 @@ class AdaptiveNewton {
   struct Account {
     double spent = 0;
     double wasted = 0;
+    int solves = 0;
   };
   struct Factors {
     const StageSystem* system;
@@ -66,6 +77,8 @@ class AdaptiveNewton {
   void factor(StageSystem& system, In h);
   bool converge(StageSystem& system, const Batch& batch, In known, std::span<Status> status);
   Verdict judge(StageSystem& system, const Batch& batch, In known, std::size_t lane);
+  [[nodiscard]] double step_mismatch(double h) const { return std::abs(h / factored_.front().h[0] - 1); }
+  bool trusts_first_iteration(double h, double change, double target);
   [[nodiscard]] bool hides_a_state(const Matrix& basis, const Batch& batch, std::size_t lane) const;
   void charge(const StageSystem& system, int iteration);
   [[nodiscard]] bool is_jacobian_spent(double h) const;
@@ -77,6 +90,7 @@ class AdaptiveNewton {
   std::unique_ptr<Evaluator> evaluator_;
   double target_;
   int most_iterations_;
+  Latitude latitude_;
   std::optional<NewtonWork> work_;
   Array jacobian_;
   /// Before the last iteration, and before the one before.
@@ -88,6 +102,8 @@ class AdaptiveNewton {
   std::vector<Progress> lanes_;
   Array active_;
 
+  double known_rate_ = 0;  // beyond what the change of step explains
+  int unmeasured_ = 0;
   int fresh_iterations_ = 0;  // the most that a solve took while the Jacobian was fresh
   double factor_work_ = 0;    // of all that is factored
   double step_work_ = 0;

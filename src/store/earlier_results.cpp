@@ -136,6 +136,22 @@ std::optional<std::string> check_finished(const fs::path& path, const Header& he
                                      : "exists, and is damaged or not a stiffbench result");
 }
 
+Strings schemes_added_since(const fs::path& path, Header header,
+                            const std::optional<std::string>& format_1_choices) {
+  std::error_code ignored;
+  const Attributes stored = exists(path, ignored) ? read_attributes(path) : Attributes();
+  if (!stored.contains("study") || origin_note(stored).empty()) return {};
+  const Strings then = read_strings(path, "scheme");
+  std::vector<Scheme> kept;
+  Strings added;
+  for (const Scheme& scheme : *header.schemes)
+    std::ranges::count(then, scheme.name) > 0 ? kept.push_back(scheme) : added.push_back(scheme.name);
+  header.schemes = &kept;
+  const bool was_same = is_same_study(stored, header, format_1_choices) ||
+                        is_same_on_its_base_grid(stored, header, format_1_choices);
+  return was_same ? added : Strings();
+}
+
 std::vector<OutdatedFile> find_outdated(const fs::path& folder, const std::vector<Model>& models) {
   std::vector<OutdatedFile> outdated;
   std::error_code ignored;

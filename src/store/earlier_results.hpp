@@ -14,6 +14,10 @@ void check_name_is_free(const std::filesystem::path& path);
 std::optional<std::string> check_finished(const std::filesystem::path& path, const Header& header,
                                           const std::optional<std::string>& format_1_choices);
 
+/// If another build made the file for the same study with fewer schemes: those that it lacks.
+Strings schemes_added_since(const std::filesystem::path& path, Header header,
+                            const std::optional<std::string>& format_1_choices);
+
 struct OutdatedFile {
   std::filesystem::path path;
   std::string model;

@@ -45,8 +45,9 @@ struct EnsembleTally {
 Message digest_members(const UnitResult& result) {
   const auto& status = result.get<std::uint8_t>("status");
   const auto& steps = result.get<std::int64_t>("steps");
-  return to_record(std::vector{EnsembleTally{status.size() - std::ranges::count(status, 0),
-                                             std::reduce(steps.begin(), steps.end(), std::uint64_t{0})}});
+  return to_record(
+      std::vector{EnsembleTally{status.size() - std::ranges::count(status, 0),
+                                static_cast<std::uint64_t>(std::reduce(steps.begin(), steps.end()))}});
 }
 
 class EnsembleFile final : public FileTasks {

@@ -22,9 +22,10 @@ Inputs::Inputs(Settings chosen, OptionScope scope, const std::vector<FunctionMod
   const bool adaptive = scope == for_compare ? std::ranges::count(settings.steppings, Stepping::adaptive) > 0
                         : scope == for_ensemble ? settings.steps.empty()
                                                 : !settings.rtols.empty();
-  setup.schemes = find_schemes(settings.schemes);
+  setup.schemes = find_schemes(settings.schemes, !adaptive);
   for (const Source& source : setup.schemes) {
     schemes.push_back(load_scheme(source));
+    if (!adaptive) require_single_steps(schemes.back(), scope == for_run ? "the single steps of run" : "fixed steps");
     if (!settings.quiet) fmt::print(stderr, "{}", warnings_about(schemes.back(), adaptive));
   }
 

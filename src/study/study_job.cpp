@@ -189,6 +189,15 @@ void StudyJob::check_files() {
   for (Target& target : targets_) {
     const FilePlan& plan = target.tasks->plan;
     check_name_is_free(target.path);
+    const Strings added = schemes_added_since(target.path, target.header, plan.format_1_choices);
+    const auto is_named = [&](const std::string& name) {
+      return std::ranges::count(settings_.schemes, name) > 0;
+    };
+    if (!added.empty() && std::ranges::none_of(added, is_named)) {
+      progress_.note(
+          fmt::format("{} lacks {}, which its set of schemes has gained since, and has been moved to {}",
+                      target.path.string(), join_names(added, 4), set_aside(target.path).string()));
+    }
     if (const auto notice = settings_.force
                                 ? std::nullopt
                                 : check_finished(target.path, target.header, plan.format_1_choices)) {

@@ -180,6 +180,7 @@ struct JudgedRun {
 JudgedRun judge_run(Backend& backend, const Scheme& scheme, const SpanSetting& setting,
                     const SpanReference& reference, std::size_t judged_times, const Limits& limits,
                     SpanObserver::Callback on_step) {
+  if (scheme.multistep && setting.fixed_steps > 0) return {{Outcome::step_failed}};
   std::vector<double> states;
   states.reserve(reference.y.size());
   const auto keep = [&](double /*t*/, In y) { states.insert(states.end(), y.begin(), y.end()); };

@@ -14,7 +14,6 @@ void add(const std::string& name, const std::function<void(benchmark::State&)>& 
 double loosest_rtol(const std::function<bool(double)>& reaches);
 
 void add_step_benchmarks();
-void add_solve_benchmarks();
 void add_span_benchmarks();
 void add_kernel_benchmarks();
 void add_krylov_benchmarks();

@@ -75,7 +75,7 @@ def by_scipy(file, values, output_times):
     (event,) = file.get("event", [{"at": []}])
     states, peaks = {}, np.abs(y)
     for start, end in pairwise(sorted({file["span"][0], *output_times, *event["at"], *[1 / 24] * bool(event["at"])})):
-        piece = solve_ivp(scope["f"], (start, end), y, "LSODA", rtol=1e-11, atol=1e-18)
+        piece = solve_ivp(scope["f"], (start, end), y, "LSODA", rtol=1e-10, atol=1e-16)
         state = dict(zip(names, piece.y[:, -1], strict=True))
         if end in event["at"]:
             exec(event["do"], scope, state)

@@ -10,7 +10,6 @@ int main(int argc, char** argv) {
   benchmark::Initialize(&argc, argv);
   const stiffbench::Session session;
   add_step_benchmarks();
-  add_solve_benchmarks();
   add_span_benchmarks();
   add_kernel_benchmarks();
   add_krylov_benchmarks();

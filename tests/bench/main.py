@@ -4,21 +4,22 @@ import shutil
 import sys
 
 from advice import advice, steadiness
+from cvode import cvode
 from fields import fields, million
 from gradients import gradients
 from groups import groups
 from holds import nearby, populations, searches
 from kernel import accuracy, elementary, kernel
 from krylov import krylov
+from libraries import libraries
 from measure import CORES, OUT, on_cores
 from members import calls, ensemble, members
 from scaling import scaling
-from solve import solve
 from spans import biomodels, ignition
 from steps import backends, paper, steps
 
 SINGLE_STEPS = (steps, backends, paper, gradients, kernel, accuracy, elementary, krylov)
-WHOLE_SPANS = (advice, nearby, populations, searches, steadiness, solve, biomodels, ignition, members, calls)
+WHOLE_SPANS = (advice, nearby, populations, searches, steadiness, cvode, libraries, biomodels, ignition, members, calls)
 ON_RANKS = (ensemble, scaling, fields, million, groups)
 
 

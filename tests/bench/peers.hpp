@@ -30,9 +30,4 @@ Steps eigen_steps(const Functions& model, const std::string& scheme);
 /// exp(Z) y, with Z by columns.
 std::array<double, 3> eigen_exponential(std::span<const double, 9> z, std::span<const double, 3> y);
 
-/// CVODE's BDF with its dense solver and a hand-coded Jacobian. The result integrates from y0 at t = 0 to
-/// `end`.
-using Solver = std::function<std::vector<double>(double rtol, double atol)>;
-Solver cvode_solver(const std::string& model, const std::vector<double>& y0, double end);
-
 }  // namespace peers

@@ -141,6 +141,11 @@ def test_tune_takes_members_as_columns_and_prints_compares_text(tmp_path, capsys
         ({"out": "x"}, TypeError, "no option 'out'"),
         ({"members": {"k9": [1]}}, ValueError, "k9"),
         ({"members": {"k1": [1]}, "vary": 0.1}, ValueError, "keep one"),
+        ({"count": 30}, ValueError, "need --vary"),
+        ({"vary": 30}, ValueError, "for 30%, write 0.3"),
+        ({"members": {"k1": [1, np.nan]}}, ValueError, "'k1' is nan in member 1"),
+        ({"library": "julia"}, ValueError, "library must be"),
+        ({"library": "cantera"}, ValueError, "from_cantera"),
         ({"accuracy": 3}, ValueError, "accuracy must be"),
     ],
 )
@@ -172,3 +177,17 @@ def test_a_released_comparison_still_opens_and_its_command_makes_way_for_a_new_o
     assert "without a margin" in run(*(word for word in words if word != "--quiet")).stderr
     assert stiffbench.open_file("results/superseded/robertson_compare.h5").best[:4:3] == released[:4:3]
     assert "copies" in attribute(old, "checked")
+
+
+def test_a_stiff_state_is_judged_between_the_long_steps_of_the_reference(tmp_path):
+    model = scalar_model(tmp_path / "m.toml", "-k*(y - cos(t))", end=30, extra="parameters.k = 1e5")
+    advice = stiffbench.tune(model, accuracy=1e-4, stepping="adaptive", **FEW)
+    assert advice.read("place").all()
+
+
+def test_the_model_may_be_a_blank_for_its_members_and_they_may_have_labels(tmp_path):
+    text = "span = [0, 1]\nequations = \"y' = -y\"\nparameters.dose = 0\ninitial.y = 'dose'"
+    for labels in ([7, 8], ["a", "b"]):
+        members = {"Subject": labels, "dose": [10, 50]}
+        solver = stiffbench.tune(write(tmp_path / "m.toml", text), members=members, **FEW).best.solver()
+        assert solver.solve([1], members=members).y.ravel() == pytest.approx(np.array([10, 50]) / np.e, abs=1e-5)

@@ -31,7 +31,7 @@ const Scheme& built_in_scheme(const std::string& name) {
 
 std::vector<std::string> scheme_names(const std::string& set) {
   std::vector<std::string> names;
-  for (const Source& source : find_schemes({set})) names.push_back(source.name);
+  for (const Source& source : find_schemes({set}, true)) names.push_back(source.name);
   return names;
 }
 

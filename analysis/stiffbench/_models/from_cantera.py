@@ -5,7 +5,7 @@ Units are Cantera's: kmol, m, s, K and J.
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -239,3 +239,24 @@ def translate(source: Any, span: Sequence[float], reactor: str, name: str | None
     )
     _check(system, source, isobaric)
     return system
+
+
+def reactor_maker(gas: Any, reactor: str) -> Callable[[], tuple[Any, Any]]:
+    """Each call gives a new reactor in the present state of the gas: its own gas and its network."""
+    state = gas.state
+    kind = cantera.IdealGasConstPressureReactor if reactor == "constant-pressure" else cantera.IdealGasReactor
+    own: list[Any] = []
+
+    def make() -> tuple[Any, Any]:
+        if not own:
+            own.append(
+                cantera.Solution(thermo="ideal-gas", kinetics="gas", species=gas.species(), reactions=gas.reactions())
+            )
+            for i in range(gas.n_reactions):
+                own[0].set_multiplier(gas.multiplier(i), i)
+        own[0].state = state
+        # From version 3.2 on, a reactor copies its gas unless it is told not to.
+        made = kind(own[0], clone=False) if hasattr(kind, "phase") else kind(own[0])
+        return own[0], cantera.ReactorNet([made])
+
+    return make

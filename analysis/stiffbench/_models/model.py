@@ -22,10 +22,17 @@ def _require(library: str) -> None:
 class Model:
     """Made by one of the `from_` methods. A translation raises ValueError for whatever it does not cover."""
 
+    # What it came from, for `tune` to run in other libraries: f(t, y), or a maker of a gas and its reactors.
+    _function: Callable[..., Any] | None = None
+    _reactor: Callable[[], tuple[Any, Any]] | None = None
+
     def __init__(self, name: str, content: bytes, path: Path | None = None) -> None:
         self._name = name
         self._content = content
         self._path = path  # of a file that the program must read in its own place, since it may name others
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_function", "_reactor")}
 
     def __repr__(self) -> str:
         return f"<Model {self._name}>"
@@ -87,7 +94,9 @@ class Model:
         _require("cantera")
         from . import from_cantera
 
-        return Model._of(from_cantera.translate(gas, span, reactor, name))
+        model = Model._of(from_cantera.translate(gas, span, reactor, name))
+        model._reactor = from_cantera.reactor_maker(gas, reactor)
+        return model
 
     def save(self, path: File) -> None:
         """Writes the model file."""

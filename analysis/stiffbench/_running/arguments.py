@@ -1,7 +1,7 @@
 """What the caller gives, in the forms that the program and the library take."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -12,6 +12,9 @@ from .._models.model import Model
 
 # The system limits the length of one argument, so a long list is given in parts.
 _MOST_IN_ONE_ARGUMENT = 2000
+
+# As in a file of members.
+_LABELS = ("id", "index", "member", "subject")
 
 Texts = list[tuple[str, str, str]]
 
@@ -67,11 +70,14 @@ def real_numbers(values: Any, what: str) -> Floats:
         raise ValueError(f"{what} must be real numbers ({error})") from None
 
 
-def member_table(members: Members) -> tuple[list[str], Floats]:
-    """The names, and the values by member and name."""
+def member_table(members: Members, is_name: Callable[[str, Any], bool]) -> tuple[list[str], Floats]:
+    """The names, and the values by member and name. `is_name` tells a column of the model from one of labels."""
     if not hasattr(members, "items"):
         raise TypeError(f"members must be a dict of columns or a DataFrame, not {type(members).__name__}")
-    columns = [(str(name), real_numbers(values, f"the values of '{name}'")) for name, values in members.items()]
+    given = [(str(name), values) for name, values in members.items()]
+    if len(given) > 1 and given[0][0].lower() in _LABELS and not is_name(*given[0]):
+        del given[0]
+    columns = [(name, real_numbers(values, f"the values of '{name}'")) for name, values in given]
     if not columns:
         raise ValueError("members has no columns")
     for name, values in columns:
@@ -85,5 +91,8 @@ def member_table(members: Members) -> tuple[list[str], Floats]:
 
 def members_text(members: Members) -> bytes:
     """As the file of --members."""
-    names, values = member_table(members)
+    # The reader of the file drops labels that are numbers.
+    names, values = member_table(members, lambda _, column: np.asarray(column).dtype.kind in "fiu")
+    for member, column in np.argwhere(~np.isfinite(values))[:1]:
+        raise ValueError(f"'{names[column]}' is {values[member, column]} in member {member}")
     return "\n".join([",".join(names), *(",".join(map(repr, row)) for row in values.tolist())]).encode()

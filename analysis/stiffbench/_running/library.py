@@ -6,7 +6,7 @@ import sysconfig
 import threading
 from collections.abc import Generator, Iterable
 from contextlib import suppress
-from ctypes import c_char_p, c_int, c_size_t, c_void_p
+from ctypes import c_char_p, c_double, c_int, c_size_t, c_void_p
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,11 @@ from .program import BAD_INPUT, find_program
 
 _NAME = "libstiffbench-core.so"
 _ShouldStop = ctypes.CFUNCTYPE(c_int, c_void_p)
+_Doubles = ctypes.POINTER(c_double)
+# Tuning::Callback of src/api/tuning.hpp.
+ForeignRun = ctypes.CFUNCTYPE(
+    c_double, c_void_p, c_int, _Doubles, c_size_t, _Doubles, c_double, c_size_t, _Doubles, c_double, _Doubles
+)
 # By name: the result, and the arguments after the handle.
 _FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "copy": (c_void_p,),
@@ -33,6 +38,9 @@ _FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "member_message": (c_char_p, c_size_t),
     "stop_if": (None, _ShouldStop, c_void_p),
     "private_text": (c_int, c_char_p, c_char_p, c_char_p),
+    "private_search": (c_int, ForeignRun, c_int, c_int, c_double, c_double, c_void_p, c_void_p),
+    "private_rhs": (None, c_double, c_void_p, c_void_p),
+    "private_jacobian": (None, c_double, c_void_p, c_void_p),
     "private_command": (c_int, c_char_p, c_char_p, c_void_p, c_void_p),
 }
 
@@ -133,9 +141,12 @@ class Handle:
 
     def command(self, name: str, model: str = "") -> Arrays:
         """src/api/python.cpp has the commands, and the form of the reply."""
+        return self.ask("private_command", encoded(name), encoded(model))
+
+    def ask(self, function: str, *arguments: object) -> Arrays:
         start, size = c_void_p(), c_size_t()
-        arguments = encoded(name), encoded(model), ctypes.byref(start), ctypes.byref(size)
-        self.check(self.library.stiffbench_private_command(self.pointer, *arguments))
+        call = getattr(self.library, f"stiffbench_{function}")
+        self.check(call(self.pointer, *arguments, ctypes.byref(start), ctypes.byref(size)))
         reply, at, arrays = ctypes.string_at(start, size.value), 0, Arrays()
         while at < len(reply):
             body = reply.index(b"\n", at) + 1

@@ -96,6 +96,13 @@ class Solver:
         self._lock = Lock()
         return str(reply.attrs["warnings"])
 
+    def _is_name(self, name: str, _: object) -> bool:
+        try:
+            _Selected(self._loaded, (name,), ())
+        except ValueError:
+            return False
+        return True
+
     def __getstate__(self) -> tuple[list[str], str, Texts]:
         return self._recipe
 
@@ -140,7 +147,7 @@ class Solver:
             raise ValueError(f"times must be a list, but has the shape {t.shape}")
         names, values = _given(set)
         if members is not None:
-            own, table = member_table(members)
+            own, table = member_table(members, self._is_name)
             names = (*own, *names)
             values = np.hstack([table, np.tile(values, (len(table), 1))]) if len(values) else table
         key = names, () if columns is None else (columns,) if isinstance(columns, str) else tuple(columns)

@@ -1,23 +1,32 @@
 """The search of `compare`, in this process."""
 
+import math
 import os
 import sys
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, TypedDict, Unpack, overload
 
 from numpy.typing import ArrayLike
 
 from .._common import File
 from .._models.model import Model
 from .._results import Comparison
+from .._results.library_advice import LibraryAdvice, LibraryChoice
 from .arguments import Members, flags_of, members_text, model_source
+from .foreign import ForeignSearch
+from .libraries import Method, UsersSolver, methods_of
 from .library import Handle
 
 # A search that ends sooner shows no progress, and a slower one a line so often.
 _SECONDS_BETWEEN_LINES = 2
+# Until some method of a library has reached the accuracy, a run may take this long, or so many times our own.
+_OPENING_SECONDS, _OPENING_FACTOR = 3, 1000
+# After that, in multiples of the best: a run's limit, and up to where a method gets the fine search.
+_DROPPED_ABOVE, _REFINED_UP_TO = 6, 2
+_SHORTEST_LIMIT = 0.05
 
 
 class _TuneOptions(TypedDict, total=False):
@@ -54,13 +63,40 @@ def _race(handle: Handle, name: str, *, quiet: bool) -> None:
         print("stiffbench: stopped; this is the best so far", file=sys.stderr)
 
 
-def tune(model: Model | File, **options: Unpack[_TuneOptions]) -> Comparison:
-    """Which scheme and setting get the whole solution to `accuracy` at the least cost. It writes no file."""
+def _race_library(search: ForeignSearch, methods: list[Method], opening: float, most: float) -> list[LibraryChoice]:
+    choices, best = [], math.inf
+    try:
+        for method in methods:
+            seconds = max(_DROPPED_ABOVE * best, _SHORTEST_LIMIT) if best < math.inf else opening
+            choices.append(choice := search(method, min(seconds, most), _REFINED_UP_TO * best))
+            best = best if choice.reason else min(best, choice.seconds)
+    except KeyboardInterrupt:
+        if best == math.inf:
+            raise
+        print("stiffbench: stopped; this is the best so far", file=sys.stderr)
+    return sorted(choices, key=lambda choice: (bool(choice.reason), choice.seconds))
+
+
+@overload
+def tune(model: Model | File, *, library: None = ..., **options: Unpack[_TuneOptions]) -> Comparison: ...
+@overload
+def tune(
+    model: Model | File, *, library: str | Mapping[str, UsersSolver], **options: Unpack[_TuneOptions]
+) -> LibraryAdvice: ...
+def tune(
+    model: Model | File, *, library: str | Mapping[str, UsersSolver] | None = None, **options: Unpack[_TuneOptions]
+) -> Comparison | LibraryAdvice:
+    """Which scheme and setting get the whole solution to `accuracy` at the least cost, here or in another library."""
     if unknown := options.keys() - _TuneOptions.__annotations__:
         raise TypeError(f"tune has no option '{unknown.pop()}' (it has {', '.join(_TuneOptions.__annotations__)})")
     given: dict[str, Any] = dict(options)
     quiet, members = bool(given.pop("quiet", False)), given.get("members")
     name, texts = model_source(model)
+    # What a model came from knows nothing of values that are set here.
+    own_f, reactor = (
+        (model._function, model._reactor) if isinstance(model, Model) and not given.get("set") else (None, None)
+    )
+    methods = [] if library is None else methods_of(library, reactor)
     with tempfile.NamedTemporaryFile(prefix="members-", suffix=".csv") as file:
         if members is not None and not isinstance(members, (str, os.PathLike)):
             Path(file.name).write_bytes(members_text(members))
@@ -68,10 +104,24 @@ def tune(model: Model | File, **options: Unpack[_TuneOptions]) -> Comparison:
         handle = Handle().give(flags_of(given), texts)
         _race(handle, name, quiet=quiet)
         results = handle.command("tune-results")
-    text = results.attrs.pop("text")
+    text, events = results.attrs.pop("text"), results.attrs.pop("events")
+    if given.get("members") is not members:
+        results.attrs["population"] = "members"
     advice = Comparison(Path("tune"), results)
+    if methods:
+        if events and methods[0].uses_f:
+            raise ValueError(
+                f"{advice.model} has events, which {library} would not run; give a function of your own as library"
+            )
+        search = ForeignSearch(handle, advice.attrs["span"][0], len(advice.states), own_f, quiet=quiet)
+        opening = max(_OPENING_SECONDS, _OPENING_FACTOR * advice.best.seconds if results["place"].any() else 0)
+        most = given.get("max_seconds")
+        found = LibraryAdvice(_race_library(search, methods, most or opening, most or math.inf), advice)
+        if not quiet:
+            print(found)
+        return found
     if not quiet:
         print(text, end="")
         if results["place"].any():
-            print("\n.best.solver() runs the winner. Its tolerances hold here, and not in other libraries.")
+            print("\n.best.solver() runs the winner. Its tolerances hold only here; library= finds those for another.")
     return advice

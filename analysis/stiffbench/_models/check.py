@@ -1,16 +1,15 @@
-"""Holds a translation against its source at a few points, so that it cannot be silently different."""
+"""Holds a translation against its source at many points, so that it cannot be silently different."""
 
 import itertools
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common import Floats
+from .points import Program, trial_points
 from .system import System
-from .term import OPERATIONS, Knots, Value, in_order, is_condition
 
 Point = tuple[float, Floats]
 
@@ -22,67 +21,70 @@ _COPIES = 3
 _MARGIN = 10
 # The disturbances repeat after this many results. It is prime, so as not to fall in step with a loop in f.
 _PERIOD = 251
+# Where a derivative passes through 0, the source's rounding is that of its usual size, of which this much is allowed.
+_ROUNDING = 1e-13
+# Near underflow, a number has few digits.
+_TINY = 1e-290
+# How many points are added along the solution, and again beside switches. A slow source gets few.
+_MANY, _FEW = 200, 8
 
 
-def _evaluate(system: System, roots: Sequence[Value], points: Sequence[Point]) -> Floats:
-    """By root, copy and point. Copy 0 is undisturbed, and the others come in opposite pairs."""
-    noise = _DISTURBANCE * np.random.default_rng(0).standard_normal((_PERIOD, _COPIES, len(points)))
-    factors = itertools.cycle(1 + np.concatenate([0 * noise[:, :1], noise, -noise], axis=1))
-    inputs: dict[int, Any] = {id(term): np.float64(value) for term, value in system.parameters}
-    inputs |= zip(map(id, [system.time, *system.states]), np.transpose([[t, *y] for t, y in points]), strict=True)
-    values: dict[int, Floats] = {}
-    for term in in_order(roots):
-        operands = [values.get(id(operand), operand) for operand in term.operands]
-        if isinstance(term.op, Knots):
-            exact = np.interp(values[id(term.operands[0])], term.op.t, term.op.values)
-        else:
-            exact = OPERATIONS[term.op](*operands) if operands else inputs[id(term)]
-        values[id(term)] = 1.0 * exact if is_condition(term) else exact * next(factors)
-    result = np.empty((len(roots), 1 + 2 * _COPIES, len(points)))
-    for i, root in enumerate(roots):
-        result[i] = values.get(id(root), root)
-    return result
+def _expected(f: Callable[[float, Floats], ArrayLike], points: Floats) -> Floats:
+    expected = np.full((len(points) - 1, points.shape[1]), np.nan)
+    for j, point in enumerate(points.T):
+        try:
+            values = np.ravel(f(float(point[0]), point[1:].copy()))
+            expected[:, j] = np.where(np.imag(values) == 0, np.real(values), np.nan)
+        except Exception:  # the point may lie outside the source's domain
+            continue
+    return expected
 
 
-def _points_around(system: System) -> list[Point]:
-    """The start, then later times with states ever further from it. Only the last two change signs."""
-    start, end = system.span
-    y0 = _evaluate(system, system.initial, [(start, np.zeros(len(system.states)))])[:, 0, 0]
-    # A state that starts at 0 first moves upward, where logarithms and roots are defined.
-    size = np.where(y0 != 0, y0, np.abs(y0).max() or 1.0)
-    # The fractions of the span are not round, since that is where a model has its breaks.
-    moves = ((0.0137, 1e-3), (0.2113, 0.1), (0.4271, 1), (0.6180, 10), (0.7887, -0.9), (0.9731, -5))
-    random = np.random.default_rng(0)
-    return [(start, y0)] + [
-        (start + fraction * (end - start), y0 + reach * size * random.random(len(y0))) for fraction, reach in moves
-    ]
+def _slack(program: Program, points: Floats, found: Floats) -> Floats:
+    noise = _DISTURBANCE * np.random.default_rng(0).standard_normal((_PERIOD, _COPIES, points.shape[1]))
+    factors = itertools.cycle(1 + np.concatenate([noise, -noise], axis=1).reshape(_PERIOD, -1))
+    moved = program(np.tile(points, 2 * _COPIES), factors).reshape(len(found), 2 * _COPIES, -1)
+    slack: Floats = _MARGIN * np.nan_to_num(np.abs(moved - found[:, None]), nan=0).max(axis=1)
+    return slack
 
 
 def check(
-    system: System, source: str, f: Callable[[float, Floats], ArrayLike], points: Sequence[Point] = (), hint: str = ""
+    system: System,
+    source: str,
+    f: Callable[[float, Floats], ArrayLike],
+    given: Sequence[Point] = (),
+    hint: str = "",
+    *,
+    slow: bool = False,
 ) -> None:
-    """Raises ValueError if the system differs from f wherever f is defined."""
+    """Raises ValueError if the system differs from f wherever f is defined.
+
+    Away from the start, a translation that is not finite is no difference. A run may never come there, and says so if
+    it does.
+    """
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        points = points or _points_around(system)
-        if not np.isfinite([*points[0][1], *(value for _, value in system.parameters)]).all():
+        y0 = Program(system, system.initial)(np.full((1 + len(system.states), 1), system.span[0]))[:, 0]
+        if not np.isfinite([*y0, *(value for _, value in system.parameters)]).all():
             raise ValueError("the initial values and the parameters must be finite")
-        expected = np.full((len(system.states), len(points)), np.nan)
-        for j, (t, y) in enumerate(points):
-            try:
-                expected[:, j] = np.ravel(f(t, y.copy()))
-            except Exception:  # the point may lie outside the source's domain
-                continue
-        values = _evaluate(system, system.derivatives, points)
-        found = values[:, 0]
-        slack = _MARGIN * np.nan_to_num(np.abs(values - found[:, None]), nan=0).max(axis=1)
-        wrong = np.isfinite(expected) & ~(np.abs(found - expected) <= slack + _DISTURBANCE * np.abs(expected))
+        program = Program(system, system.derivatives)
+        if given:
+            points = np.transpose([[t, *y] for t, y in given])
+        else:
+            points = trial_points(system, program, y0, _FEW if slow else _MANY)
+        expected, found = _expected(f, points), program(points)
+        usual = np.median(np.nan_to_num(np.abs(expected), posinf=0), axis=1, keepdims=True)
+        excess = np.abs(found - expected) - (_DISTURBANCE * np.abs(expected) + _ROUNDING * usual + _TINY)
+        counts = np.isfinite(found) | (np.arange(points.shape[1]) < max(len(given), 1))
+        wrong = counts & np.isfinite(expected) & ~(excess <= 0)
+        if (doubtful := wrong.any(axis=0)).any():
+            wrong[:, doubtful] &= ~(excess[:, doubtful] <= _slack(program, points[:, doubtful], found[:, doubtful]))
     if (unchecked := ~np.isfinite(expected).any(axis=1)).any():
         state = system.states[int(unchecked.argmax())].label
         raise ValueError(f"{source} gives no finite derivative of {state}, at the start or near it")
     if wrong.any():
         j, i = np.argwhere(wrong.T)[0]
         raise ValueError(
-            f"the translation differs from {source}: at t = {points[j][0]:g} the derivative of "
+            f"the translation differs from {source}: at t = {points[0, j]:g} the derivative of "
             f"{system.states[i].label} is {found[i, j]:.15g}, not {expected[i, j]:.15g}{hint}"
         )

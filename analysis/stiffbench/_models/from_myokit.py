@@ -8,6 +8,7 @@ from typing import Any
 
 import myokit
 import myokit.formats
+import numpy as np
 
 from .._common import Floats
 from .check import check
@@ -71,9 +72,38 @@ def _pace(protocol: Any, t: Term) -> Value:
 
 
 def _own_pace(protocol: Any, t: float) -> float:
-    if isinstance(protocol, myokit.Protocol):
-        return float(myokit.PacingSystem(protocol, initial_time=t).pace())
-    return 0.0 if protocol is None else float(protocol.pace(t))
+    """The rule of Myokit's simulations. Its PacingSystem in Python overlooks an event that starts within another."""
+    if not isinstance(protocol, myokit.Protocol):
+        return 0.0 if protocol is None else float(protocol.pace(t))
+    latest, level = -math.inf, 0.0
+    for event in protocol.events():
+        beat = (t - event.start()) // event.period() if event.period() else 0
+        began = event.start() + event.period() * min(beat, (event.multiplier() or math.inf) - 1)
+        if t >= event.start() and began >= latest:
+            latest, level = began, event.level() if t < began + event.duration() else 0.0
+    return level
+
+
+def _own_derivatives(model: Any, protocols: Mapping[str, Any]) -> Callable[[float, Floats], list[float]]:
+    """By the NumPy code that Myokit writes. As in its simulations, 1/0 is infinite and the root of -1 is not a number."""
+    names: dict[Any, str] = {}
+    writer = myokit.formats.ewriter("numpy")
+    writer.set_lhs_function(lambda lhs: names.setdefault(lhs, f"v{len(names)}"))
+    steps = [
+        (equation.lhs.var().binding(), writer.ex(equation.lhs), compile(writer.ex(equation.rhs), "<Myokit>", "eval"))
+        for group in model.solvable_order().values()
+        for equation in group
+    ]
+
+    def derivatives(t: float, y: Floats) -> list[float]:
+        inputs = {label: _own_pace(each, t) for label, each in protocols.items()} | {"time": t}
+        values: dict[str, Any] = {writer.ex(myokit.Name(state)): x for state, x in zip(model.states(), y, strict=True)}
+        values["numpy"] = np
+        for binding, name, code in steps:
+            values[name] = np.float64(inputs[binding] if binding in inputs else eval(code, values))
+        return [values[names[state.lhs()]] for state in model.states()]
+
+    return derivatives
 
 
 def _load(path: Path) -> tuple[Any, Any]:
@@ -122,9 +152,5 @@ def translate(model: Any, span: Sequence[float], protocol: Any, name: str | None
     name = name or "".join(c if c.isalnum() or c == "-" else "_" for c in model.name() or "model")[:50]
     system = System(name, checked_span(span), time, states, initial, derivatives, parameters)
 
-    def own_derivatives(t: float, y: Floats) -> Any:
-        levels = {label: _own_pace(each, t) for label, each in protocols.items()}
-        return model.evaluate_derivatives(y.tolist(), levels | {"time": t}, ignore_errors=True)
-
-    check(system, "Myokit", own_derivatives)
+    check(system, "Myokit", _own_derivatives(model, protocols))
     return system

@@ -9,10 +9,11 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from .._common import Floats
+from . import complex_numbers
 from .arrays import ELEMENTWISE
 from .check import check
 from .system import System, checked_span
-from .term import OPERATIONS, Value, call, modulo, operation, symbol
+from .term import OPERATIONS, Value, call, exclusive_or, modulo, operation, symbol
 
 
 def _chain(op: str) -> Callable[..., Value]:
@@ -23,6 +24,10 @@ def _reciprocal(op: str) -> Callable[..., Value]:
     return lambda x: call("/", 1, call(op, x))
 
 
+def _of_reciprocal(op: str) -> Callable[..., Value]:
+    return lambda x: call(op, call("/", 1, x))
+
+
 # By the name of SymPy's class.
 _RULES: dict[str, Callable[..., Value]] = {
     **{name: operation(name) for name in OPERATIONS if name.isalnum()},
@@ -31,6 +36,18 @@ _RULES: dict[str, Callable[..., Value]] = {
     **{"Pow": operation("^"), "Abs": operation("abs"), "ceiling": operation("ceil"), "Mod": modulo},
     **{"sec": _reciprocal("cos"), "csc": _reciprocal("sin"), "cot": _reciprocal("tan")},
     **{"sech": _reciprocal("cosh"), "csch": _reciprocal("sinh"), "coth": _reciprocal("tanh")},
+    **{"asec": _of_reciprocal("acos"), "acsc": _of_reciprocal("asin"), "acot": _of_reciprocal("atan")},
+    **{"asech": _of_reciprocal("acosh"), "acsch": _of_reciprocal("asinh"), "acoth": _of_reciprocal("atanh")},
+    **{name: ELEMENTWISE[name] for name in ("exp2", "hypot", "logaddexp")},
+    **{"Sqrt": operation("sqrt"), "Cbrt": operation("cbrt"), "KroneckerDelta": operation("==")},
+    **dict.fromkeys(("re", "conjugate", "UnevaluatedExpr"), lambda x: x),
+    **{"im": lambda x: 0.0, "arg": complex_numbers.angle, "frac": lambda x: modulo(x, 1)},
+    "log": lambda x, base=None: call("log", x) if base is None else call("/", call("log", x), call("log", base)),
+    "sinc": lambda x: call("if", x == 0, 1, call("/", call("sin", x), x)),
+    "erf2": lambda x, y: call("erf", y) - call("erf", x),
+    "Xor": lambda *operands: reduce(exclusive_or, operands),
+    "Implies": lambda a, b: call("||", call("not", a), b),
+    "Equivalent": lambda a, *rest: _chain("&&")(*(call("not", exclusive_or(a, b)) for b in rest)),
     "Heaviside": lambda x, at_zero=0.5: ELEMENTWISE["heaviside"](x, at_zero),
 }
 
@@ -52,6 +69,9 @@ def _converted(expression: Any, known: dict[Any, Value]) -> Value:
         value = np.nan
         for piece, condition in reversed(expression.args):
             value = call("if", _converted(condition, known), _converted(piece, known), value)
+    elif kind == "SingularityFunction" and expression.args[2].is_nonnegative:
+        x, start, power = (_converted(operand, known) for operand in expression.args)
+        value = call("if", call(">=", x, start), call("^", call("-", x, start), power), 0)
     elif kind in _RULES and not isinstance(expression, AppliedUndef):
         value = _RULES[kind](*(_converted(operand, known) for operand in expression.args))
     else:
@@ -134,5 +154,5 @@ def translate(equations: Any, span: Sequence[float], y0: Any, parameters: Mappin
         point = {key: sympy.Float(value) for key, value in point.items()}
         return [float(right.xreplace(point)) for right in rights]
 
-    check(system, "SymPy", own_derivatives)
+    check(system, "SymPy", own_derivatives, slow=True)
     return system

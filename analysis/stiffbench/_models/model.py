@@ -52,9 +52,20 @@ class Model:
         parameters: Mapping[str, Any] | None = None,
         *,
         name: str | None = None,
+        states: Sequence[str] | None = None,
+        tfirst: bool | None = None,
+        scales: Mapping[str, float] | Sequence[float] | None = None,
+        time_axis: str = "linear",
+        events: Sequence[Mapping[str, Any]] = (),
     ) -> "Model":
-        """f(t, y, *parameters.values()), as for scipy.integrate.solve_ivp. The states are named y0, y1, ..."""
-        return Model._of(from_function.translate(f, span, y0, {} if parameters is None else parameters, name))
+        """f(t, y, *parameters.values()), as for scipy.integrate.solve_ivp, or f(y, t, ...) with tfirst=False.
+
+        The states are named y0, y1, ... unless `states` names them. An entry of y0 may be a text in the parameters'
+        names. `scales`, `time_axis` and each dict of `events` mean what they do in a model file.
+        """
+        parameters = {} if parameters is None else parameters
+        system = from_function.translate(f, span, y0, parameters, name, states, tfirst, events)
+        return Model._of(from_function.with_display(system, scales, time_axis))
 
     @staticmethod
     def from_sympy(

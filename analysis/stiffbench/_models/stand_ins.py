@@ -5,6 +5,7 @@ in copies: no module, function or object of the user's or of a library is change
 """
 
 import builtins
+import cmath
 import inspect
 import math
 import sys
@@ -18,8 +19,10 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import ELEMENTWISE, Traced, apply, apply_ufunc
-from .term import OPERATIONS, Term, UntraceableError, call, operation
+from . import complex_numbers, interpolators
+from .arrays import ELEMENTWISE, Traced, apply, apply_ufunc, each, has_terms, numbers
+from .joins import JOIN, join, with_joins
+from .term import OPERATIONS, Term, UntraceableError, as_number, call, is_complex, is_condition, make_complex, operation
 
 _MATH: dict[str, Callable[..., Any]] = {
     **{name: operation(name) for name in OPERATIONS if hasattr(math, name)},
@@ -27,6 +30,16 @@ _MATH: dict[str, Callable[..., Any]] = {
     "pow": operation("^"),
     "log": lambda x, base=None: call("log", x) if base is None else call("log", x) / call("log", base),
     "hypot": lambda *sides: call("sqrt", sum(side * side for side in sides)),
+    "phase": complex_numbers.angle,
+    "rect": lambda size, angle: size * call("exp", 1j * angle),
+}
+# Functions of SciPy that mean what NumPy's do, by package and name.
+_AS_IN_NUMPY = {
+    **{("scipy.linalg", name): getattr(np.linalg, name) for name in ("solve", "inv", "det", "norm")},
+    **{
+        (package, name): getattr(np.fft, name) for package in ("scipy.fft", "scipy.fftpack") for name in ("fft", "ifft")
+    },
+    **{("scipy.fft", name): getattr(np.fft, name) for name in ("rfft", "irfft")},
 }
 
 
@@ -42,7 +55,16 @@ def _from_math(function: Callable[..., Any], /, *arguments: Any, **options: Any)
         return function(*arguments, **options)
     if function.__name__ not in _MATH:
         raise UntraceableError(f"math.{function.__name__} is not covered; tabulate it for np.interp", *arguments)
+    if function.__module__ == "cmath" and function is not cmath.rect:
+        arguments = tuple(map(make_complex, arguments))
     return _MATH[function.__name__](*arguments)
+
+
+def _from_scipy(function: Callable[..., Any], twin: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+    if not has_terms(arguments):
+        return apply(np.asanyarray, function(*numbers(arguments, "an argument"), **options))[()]
+    hints = ("check_finite", "overwrite_a", "overwrite_b", "overwrite_x", "assume_a", "workers")
+    return apply(twin, *arguments, **{key: value for key, value in options.items() if key not in hints})
 
 
 def _extreme(function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
@@ -55,20 +77,38 @@ def _extreme(function: Callable[..., Any], /, *arguments: Any, **options: Any) -
 def _isinstance(thing: Any, kind: Any) -> bool:
     """Answers for what a symbol stands for."""
     if isinstance(thing, (Term, Traced)):
-        thing = np.float64() if isinstance(thing, Term) else np.empty(0)
+        thing = np.empty(0) if isinstance(thing, Traced) else np.complex128() if is_complex(thing) else np.float64()
     return isinstance(thing, kind)
 
 
-class _FloatType(type):
-    def __instancecheck__(cls, thing: Any) -> bool:
-        return isinstance(thing, float)
+def _number_type(kind: type, convert: Callable[..., Any]) -> type:
+    """Stands for a built-in type in isinstance, as a dtype, and in a call, where terms go to `convert`."""
+
+    class Meta(type):
+        def __instancecheck__(cls, thing: Any) -> bool:
+            return isinstance(thing, kind)
+
+        def __eq__(cls, other: object) -> bool:
+            return other is cls or other is kind
+
+        def __hash__(cls) -> int:
+            return hash(kind)
+
+        def __getattr__(cls, name: str) -> Any:
+            return getattr(kind, name)
+
+        def __call__(cls, *things: Any, **options: Any) -> Any:
+            things = tuple(map(_scalar, things))
+            return (convert if Term in map(type, (*things, *options.values())) else kind)(*things, **options)
+
+    return Meta(kind.__name__, (), {"dtype": np.dtype(kind)})
 
 
-class _Float(metaclass=_FloatType):
-    dtype = np.dtype(float)  # for dtype=float
-
-    def __new__(cls, thing: Any = 0.0) -> Any:
-        return _scalar(thing) if isinstance(_scalar(thing), Term) else float(thing)
+_NUMBER_TYPES = {
+    "float": _number_type(float, as_number),
+    "complex": _number_type(complex, make_complex),
+    "int": _number_type(int, lambda x: as_number(x) if is_condition(x) else int(x)),
+}
 
 
 class _Ufunc:
@@ -114,9 +154,12 @@ def _has_python_methods(kind: type) -> bool:
 class StandIns:
     """Copies what one function can reach. Library code is left as it is, unless the function is from that library."""
 
-    def __init__(self, function: Any, *, arrays: bool) -> None:
-        """With `arrays`, arrays that were made outside the function can take terms too, which is slower."""
-        self._arrays = arrays
+    def __init__(self, function: Any, *, arrays: bool, joins: bool) -> None:
+        """With `arrays`, arrays that were made outside the function can take terms too, which is slower.
+
+        With `joins`, the branches of a function meet again after each `if`.
+        """
+        self._arrays, self._joins = arrays, joins
         while isinstance(function, partial):
             function = function.func
         self._home = _package(getattr(function, "__module__", None))
@@ -125,7 +168,8 @@ class StandIns:
         self._builtins = vars(builtins) | {
             "min": partial(_extreme, min),
             "max": partial(_extreme, max),
-            "float": _Float,
+            **_NUMBER_TYPES,
+            JOIN: join,
             "isinstance": _isinstance,
             "__import__": lambda *arguments, **options: self.copy(__import__(*arguments, **options)),
         }
@@ -138,7 +182,7 @@ class StandIns:
         return package == self._home or not {"site-packages", "dist-packages"} & set(folders)
 
     def copy(self, thing: Any) -> Any:
-        if isinstance(thing, (float, int, str, type, Enum, Term, Traced)):
+        if isinstance(thing, (float, int, str, Enum, Term, Traced)):
             return thing
         if id(thing) not in self._copies:
             self._remember(thing, self._make(thing))
@@ -150,6 +194,12 @@ class StandIns:
         return copy
 
     def _make(self, thing: Any) -> Any:
+        if interpolators.belongs(thing):
+            return interpolators.StandIn(thing)
+        if isinstance(thing, type):
+            return thing
+        if isinstance(thing, np.vectorize) and thing.signature is None and not thing.excluded:
+            return partial(each, self.copy(thing.pyfunc))
         if isinstance(thing, np.ndarray):
             return apply(np.asanyarray, thing) if self._arrays else thing
         if isinstance(thing, ModuleType):
@@ -158,8 +208,11 @@ class StandIns:
             return _Ufunc(thing)
         if isinstance(thing, MethodType) and isinstance(thing.__func__, FunctionType):
             return MethodType(self.copy(thing.__func__), self.copy(thing.__self__))
+        for (package, name), twin in _AS_IN_NUMPY.items():
+            if thing is getattr(sys.modules.get(package), name, self):
+                return partial(_from_scipy, thing, twin)
         if isinstance(thing, (FunctionType, BuiltinFunctionType, type(np.sum))):
-            if thing.__module__ == "math":
+            if thing.__module__ in ("math", "cmath"):
                 return partial(_from_math, thing)
             if _package(thing.__module__) == "numpy":
                 return partial(apply, thing)
@@ -194,7 +247,8 @@ class StandIns:
         new_cells = [cell for cell in cells if id(cell) not in self._copies]
         for cell in new_cells:
             self._remember(cell, CellType())
-        copy = FunctionType(function.__code__, namespace, function.__name__, None, tuple(map(self.copy, cells)))
+        code = with_joins(function.__code__) if self._joins else function.__code__
+        copy = FunctionType(code, namespace, function.__name__, None, tuple(map(self.copy, cells)))
         self._remember(function, copy)
         copy.__defaults__, copy.__kwdefaults__ = self.copy((function.__defaults__, function.__kwdefaults__))
         vars(copy).update(vars(function))

@@ -5,8 +5,10 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +32,9 @@ class System:
     parameters: list[tuple[Term, float]]
     description: str = ""
     grid: dict[str, float] = field(default_factory=dict)
+    time_axis: str = "linear"
+    scales: list[tuple[Term, float]] = field(default_factory=list)
+    events: Sequence[Mapping[str, Any]] = ()
 
 
 def checked_span(span: Sequence[float]) -> tuple[float, float]:
@@ -39,7 +44,7 @@ def checked_span(span: Sequence[float]) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
-def _legal(label: str) -> str:
+def legal(label: str) -> str:
     name = re.sub(r"\W+", "_", re.sub(r"\W+$", "", unicodedata.normalize("NFKC", label)))
     return name if name and not name[0].isdigit() else f"_{name}"
 
@@ -52,7 +57,7 @@ class _Writer:
         self._texts = {id(system.time): ("t", _ATOM)}
         symbols = [*(term for term, _ in system.parameters), *system.states]
         # A name that is legal as it stands must not lose out to one that had to be changed.
-        for term in sorted(symbols, key=lambda term: _legal(term.label) != term.label):
+        for term in sorted(symbols, key=lambda term: legal(term.label) != term.label):
             self._texts[id(term)] = self._claim(term.label), _ATOM
 
         roots = [*system.derivatives, *system.initial]
@@ -67,7 +72,7 @@ class _Writer:
             self._texts[id(term)] = text, level
 
     def _claim(self, label: str) -> str:
-        name = _legal(label)
+        name = legal(label)
         while name in self._taken:
             name += "_"
         self._taken.add(name)
@@ -103,6 +108,18 @@ def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
+def _toml(value: Any) -> str:
+    if isinstance(value, str):
+        return _quoted(value)
+    if isinstance(value, (bool, np.bool_)):
+        return "true" if value else "false"
+    if isinstance(value, Real):
+        return repr(float(value))
+    if isinstance(value, (list, tuple, range, np.ndarray)):
+        return f"[{', '.join(map(_toml, value))}]"
+    raise TypeError(f"an event holds texts, numbers, True, False and lists of times, not {value!r}")
+
+
 def model_file(system: System) -> str:
     writer = _Writer(system)
 
@@ -113,20 +130,24 @@ def model_file(system: System) -> str:
 
     lines = [f"name = {_quoted(system.name)}"]
     lines += [f"description = {_quoted(system.description)}"] if system.description else []
+    lines += [f"time_axis = {_quoted(system.time_axis)}"] if system.time_axis != "linear" else []
     lines += [f"span = {list(system.span)}", 'equations = """', *writer.lines]
     lines += [f"{writer.text(y)}' = {writer.text(f)}" for y, f in zip(system.states, system.derivatives, strict=True)]
     lines.append('"""')
     sections = {
         "parameters": [row(*pair) for pair in system.parameters],
         "initial": [row(*pair) for pair in zip(system.states, system.initial, strict=True)],
+        "scales": [row(*pair) for pair in system.scales],
         "grid": [f"{key} = {value}" for key, value in system.grid.items()],
     }
     for knots, name in writer.tables.items():
         sections[f"tables.{name}"] = [
             f"t = {list(knots.t)}",
             f"values = {list(knots.values)}",
-            'interpolation = "linear"',
+            f'interpolation = "{knots.interpolation}"',
         ]
     for title, rows in sections.items():
         lines += [f"[{title}]", *rows] if rows else []
+    for event in system.events:
+        lines += ["[[event]]", *(f"{_quoted(key)} = {_toml(value)}" for key, value in event.items())]
     return "\n".join(lines) + "\n"

@@ -31,28 +31,41 @@ class UntraceableError(TypeError):
     def __init__(self, message: str, *culprits: Any) -> None:
         super().__init__(message)
         self.culprits = [culprit for culprit in culprits if isinstance(culprit, Term)]
-        REFUSALS.get([]).append(self)
 
 
-# Those of the trace in progress, since the traced code may catch them.
-REFUSALS: ContextVar[list[UntraceableError]] = ContextVar("refusals")
+class OutsideError(ValueError):
+    """A stand-in raises this where its original raises ValueError for numbers."""
+
+
+# While a function is traced: all terms by their contents, so that equal ones are one object on every path through it,
+KNOWN: ContextVar[dict[tuple[Any, ...], "Term"] | None] = ContextVar("known", default=None)
+# and what answers for a condition on t or y.
+DECIDE: ContextVar[Callable[["Term"], bool] | None] = ContextVar("decide", default=None)
+# The operations on complex numbers, which complex_numbers.py fills in.
+COMPLEX_RULES: dict[str, Callable[..., Any]] = {}
 
 
 @dataclass(frozen=True)
 class Knots:
-    """A piecewise linear function, constant beyond its ends."""
+    """A function that is linear or constant from each point to the next, and constant beyond its ends."""
 
     t: tuple[float, ...]
     values: tuple[float, ...]
+    interpolation: str = "linear"
 
     def __post_init__(self) -> None:
         if not (np.isfinite([self.t, self.values]).all() and (np.diff(self.t) > 0).all()):
             raise UntraceableError("a table needs finite values at strictly increasing points")
 
-    def __call__(self, x: "Value") -> "Value":
-        if isinstance(x, Term) and len(self.t) > 1:
-            return Term(self, (x,))
-        return self.values[0] if isinstance(x, Term) else float(np.interp(x, self.t, self.values))
+    def at(self, x: Any) -> Any:
+        if self.interpolation == "linear":
+            return np.interp(x, self.t, self.values)
+        return np.take(self.values, np.searchsorted(self.t[1:], x, side="right"))
+
+    def __call__(self, x: "Value") -> Any:
+        if not isinstance(x, Term):
+            return float(self.at(x))
+        return _term(self, (as_value(x),)) if len(set(self.values)) > 1 else self.values[0]
 
 
 def _operator(ufunc: np.ufunc, scalar: Callable[[Any, Any], "Value"], *, swapped: bool = False) -> Any:
@@ -81,7 +94,9 @@ def operation(op: str) -> Callable[..., "Value"]:
 
 
 def add(a: "Value", b: "Value") -> Any:
-    if is_condition(a) and is_condition(b):
+    if is_truth(a) and is_truth(b):
+        if np.bool_ in (type(a), type(b)):
+            return call("||", a, b)
         raise UntraceableError("two conditions add to 2 in Python but to 1 in NumPy; write a | b, or 1.0 * a + b", a, b)
     return call("+", a, b)
 
@@ -116,12 +131,13 @@ class Term:
     arrays.py adds the methods by which NumPy takes a term for one of its scalars.
     """
 
-    __slots__ = ("label", "op", "operands")
+    __slots__ = ("label", "op", "operands", "varies")
 
     def __init__(self, op: str | Knots, operands: tuple["Value", ...] = (), label: str = "") -> None:
         self.op = op
         self.operands = operands
         self.label = label
+        self.varies: bool = True in [x.varies for x in operands if type(x) is Term]  # with t or y
 
     __add__, __radd__ = _both_ways(np.add, add)
     __sub__, __rsub__ = _both_ways(np.subtract, operation("-"))
@@ -150,12 +166,10 @@ class Term:
     def __invert__(self) -> Any:
         return bitwise(operation("not"))(self)
 
-    def __bool__(self) -> NoReturn:
-        raise UntraceableError(
-            "this takes a branch that depends on t or y; write np.where(condition, a, b) for if and else, "
-            "& and | for 'and' and 'or', and (a < x) & (x < b) for a < x < b",
-            self,
-        )
+    def __bool__(self) -> bool:
+        if (decide := DECIDE.get()) is None or not self.varies:
+            raise UntraceableError("this needs the value of a condition; write np.where(condition, a, b)", self)
+        return decide(as_truth(self))
 
     def __float__(self) -> NoReturn:
         raise UntraceableError(
@@ -187,8 +201,19 @@ class Term:
 Value = Term | float
 
 
-def symbol(label: str) -> Term:
-    return Term("symbol", (), label)
+def symbol(label: str, *, varies: bool = False) -> Term:
+    term = Term("symbol", (), label)
+    term.varies = varies
+    return term
+
+
+def _term(op: str | Knots, operands: tuple[Value, ...]) -> Term:
+    if (known := KNOWN.get()) is None:
+        return Term(op, operands)
+    key = (op, *[id(x) if isinstance(x, Term) else x.hex() for x in operands])
+    if (term := known.get(key)) is None:
+        term = known[key] = Term(op, operands)
+    return term
 
 
 def labelled(label: str, value: Value) -> Any:
@@ -201,23 +226,57 @@ def is_condition(value: Value) -> bool:
     return isinstance(value, Term) and isinstance(value.op, str) and value.op in CONDITIONS
 
 
+def is_truth(thing: Any) -> bool:
+    return isinstance(thing, (bool, np.bool_)) or is_condition(thing)
+
+
+def is_complex(thing: Any) -> bool:
+    return thing.op == "complex" if type(thing) is Term else isinstance(thing, (complex, np.complexfloating))
+
+
+def as_truth(thing: Any) -> Any:
+    if is_truth(thing):
+        return thing
+    if isinstance(thing, Term) and thing.op == "*" and is_condition(thing.operands[1]) and same(thing.operands[0], 1.0):
+        return thing.operands[1]
+    return call("!=", thing, 0)
+
+
+def as_number(thing: Any) -> Any:
+    return call("*", 1, thing) if is_truth(thing) else thing
+
+
+def same(a: Any, b: Any) -> bool:
+    return a is b or (isinstance(a, Number) and isinstance(b, Number) and bool(a == b))
+
+
+def make_complex(real: Any = 0.0, imag: Any = 0.0) -> Any:
+    """A term of this kind only holds its two parts, and never becomes an operand."""
+    if is_complex(real) or is_complex(imag):
+        return call("+", real, call("*", 1j, imag))
+    parts = as_value(real), as_value(imag)
+    return _term("complex", parts) if Term in map(type, parts) else complex(*parts)
+
+
 def as_value(thing: Any) -> Value:
+    if is_complex(thing):
+        raise UntraceableError("a real number is needed here, not a complex one; take its .real, .imag or abs()")
     if isinstance(thing, Term):
         return thing
     if isinstance(thing, (float, int, np.bool_, Real)):
         return float(thing)
     if getattr(thing, "shape", None) == ():
-        return as_value(thing.item()) if not np.iscomplexobj(thing) else as_value(complex(thing))
-    if isinstance(thing, complex):
-        raise UntraceableError("complex numbers are not covered; make states of the real and the imaginary parts")
+        return as_value(thing.item())
     raise UntraceableError(f"a number is needed here, not a {type(thing).__name__}")
 
 
-def _shortcut(op: str, a: Value, b: Value) -> Value | None:
+def _shortcut(op: str, a: Value, b: Value) -> Any:
     """What is left of an operation with a neutral or absorbing number. A condition must still become a number."""
     number, other = (b, a) if isinstance(a, Term) else (a, b)
     if isinstance(number, Term):
         return None
+    if op in ("&&", "||"):
+        return as_truth(other) if bool(number) == (op == "&&") else np.bool_(number)
     if number == 0 and (op == "*" or (op == "/" and other is b)):
         return 0.0
     neutral = {"+": 0.0, "*": 1.0, "min": math.inf, "max": -math.inf}.get(op)
@@ -228,15 +287,23 @@ def _shortcut(op: str, a: Value, b: Value) -> Value | None:
 
 def call(op: str, *things: Any) -> Any:
     """A Term, or a float if the operands decide the value. Typed as Any so that formulas can be written freely."""
-    operands = tuple([thing if type(thing) in (Term, float) else as_value(thing) for thing in things])
+    if op in COMPLEX_RULES and any(map(is_complex, things)):
+        return COMPLEX_RULES[op](*things)
+    if op == "if" and is_truth(things[1]) and is_truth(things[2]):
+        return _choice_of_truths(as_truth(things[0]), *things[1:])
+    operands = tuple([thing if type(thing) is float else as_value(thing) for thing in things])
     if Term not in map(type, operands):
         with np.errstate(all="ignore"):
-            return float(OPERATIONS[op](*operands))
+            return (np.bool_ if op in CONDITIONS else float)(OPERATIONS[op](*operands))
     if op == "if" and not isinstance(operands[0], Term):
-        return operands[1 if operands[0] else 2]
+        return as_number(operands[1 if operands[0] else 2])
     if len(operands) == 2 and (short := _shortcut(op, *operands)) is not None:
         return short
-    return Term(op, operands)
+    return _term(op, operands)
+
+
+def _choice_of_truths(condition: Any, a: Any, b: Any) -> Any:
+    return call("||", call("&&", condition, a), call("&&", call("not", condition), b))
 
 
 def in_order(roots: Iterable[Value]) -> list[Term]:

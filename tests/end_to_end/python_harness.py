@@ -20,11 +20,12 @@ def saved(model):
     return tomllib.loads(Path("model.toml").read_text())
 
 
-def derivatives(model, y):
+def derivatives(model, y, t=None):
     """f as the program computes it from the model's text: the equations become columns, at the start of a run."""
     file = saved(model)
     names = list(file["initial"])
-    lines = [f"span = {file['span']}", 'equations = """', file["equations"].replace("' =", "_rate =")]
+    span = file["span"] if t is None else [float(t), float(t) + 1]
+    lines = [f"span = {span}", 'equations = """', file["equations"].replace("' =", "_rate =")]
     lines += [*(f"{name}' = 0" for name in names), '"""', "[parameters]"]
     lines += [f"{name} = {value}" for name, value in file["parameters"].items()]
     lines += ["[initial]", *(f"{name} = {value}" for name, value in zip(names, np.asarray(y), strict=True))]

@@ -1,5 +1,7 @@
 """Functions in the styles in which people write them for solve_ivp."""
 
+import cmath
+import contextlib
 import functools
 import math
 from dataclasses import dataclass
@@ -7,6 +9,7 @@ from math import exp, sin
 from numbers import Real
 
 import numpy as np
+import scipy.fft
 import scipy.interpolate
 import scipy.linalg
 import scipy.sparse
@@ -19,7 +22,6 @@ BUMP = 1 + np.sin(np.pi * X)
 LAPLACIAN = scipy.sparse.diags([1.0, -2.0, 1.0], [-1, 0, 1], shape=(N, N), format="csr")
 MATRIX = np.array([[-2.0, 1, 0], [0.5, -30, 2], [0, 1, -1]])
 BUFFER = np.zeros(3)
-SPLINE = scipy.interpolate.interp1d([0, 1, 2], [0, 1, 0])
 
 TRACED = {}
 REFUSED = {}
@@ -217,29 +219,159 @@ TRACED["closure"] = closure(3), (0, 2), [1], {}
 TRACED["lambda"] = lambda t, y: standard_library(t, y) / 2, (0, 2), [1, 0], {}
 
 
-@refused("np.where")
+@traced([1, -2])
 def branch(t, y):
-    if y[0] > 0:  # here
+    if y[0] > 0.5:
         return -y
-    return y
+    return y / 9 - 0.3
 
 
 def pulse(t):
-    return 1 if 0.2 < t < 0.4 else 0  # here
+    return 1 if 0.2 < t < 0.4 else 0
 
 
-@refused("np.where")
+@traced([1, 2])
 def branch_in_a_helper(t, y):
-    return pulse(t) - y
-
-
-@refused("np.where")
-def caught_refusal(t, y):
     try:
-        dose = 1 if 0.50 < t < 0.51 else 0  # here
+        return pulse(t) - y
+    except Exception:
+        return 0 * y
+
+
+@traced([1, 0], k=2.0)
+def stages(t, y, k):
+    if t < 0.5:
+        feed = 0
+    if t >= 0.5 and not (t > 1.2 or y[1] > 9):
+        feed = k * t
+    elif t > 1.2:
+        feed = math.sqrt(t - 1.2) ** 3
+    if y[0] < 0:
+        raise ValueError("negative")
+    assert y[1] < 50
+    return [feed - y[0], y[0] * int(t > 1) - y[1]]
+
+
+def limited(v):
+    if v > 1.6:
+        return 1.6
+    return v if v > 1.2 else 1.2
+
+
+@traced(1 + np.sin(np.arange(30)), starts=[0.1 * i for i in range(20)])
+def a_branch_in_each_cell(t, y, starts):
+    dy, dose, extra = np.zeros(30), 0, []
+    for start in starts:
+        if start <= t < start + 0.05:
+            dose += 1
+    for i in range(30):
+        if y[i] > 1.5:
+            excess = y[i] - 1.5
+            dy[i] -= excess
+            extra.append(0.1)
+        elif y[i] < 0.5 or i == 7:
+            dy[i] = 0.5 - y[i]
+            extra.append(0.1 + dose * dy[i])
+        else:
+            extra.append(0.1)
+    for i, v in enumerate(y):
+        if v < 1:
+            continue
+        dy[i - 1] += (v - 1) * limited(v) / 9
+    return dy + extra - np.array([v if v > 0.7 else 0.7 for v in y]) / 3
+
+
+@traced(1 + np.sin(np.arange(30)))
+def selections(t, y):
+    dy, high = np.zeros_like(y), y > 1
+    dy[high] = -np.sqrt(y[high]) + 1
+    dy[~high] -= 0.3 * (y[~high] - 1) * t
+    return dy - 0.2 * y + (y[high] - 1).sum() / 30
+
+
+@traced([1, 0.2, 0.6])
+def masks_of_rows_and_columns(t, y):
+    flow = abs(MATRIX) * y[:, None] / 9
+    flow[t > np.array([0.3, 1.0, 5.0])] = [0.1, 0.2, 0.3]
+    flow[:, t > np.array([5.0, 1.4, 0.7])] = 0
+    return flow.sum(axis=0) - flow.sum(axis=1) - y[t > np.array([-1, 0.5, 1.5])].mean()
+
+
+@traced([1, 2, 3])
+def arrays_of_conditions(t, y):
+    on, early = t > np.array([0.3, 0.9, 0.6]), t < np.array([1.0, 1.2, 0.2])
+    counts = np.zeros(3)
+    counts[:] = on
+    either = (on + early) * 1.0 + (counts + early) + (on * early + on) + np.eye(3, k=1, dtype=bool) @ on
+    return either + on.sum() + np.cumsum(on) + np.diff(on, 2) + on.astype(int) + np.count_nonzero(early) - y
+
+
+@traced([0.5, 0.1, 0.3, -0.4], w=1.5)
+def complex_amplitudes(t, y, w):
+    z = y.view(complex)
+    dz = np.zeros(2, dtype=complex)
+    dz[0] = (0.1 + 1j * w) * z[0] - abs(z[0]) ** 2 * z[0] + z[1].conjugate() ** 2 / (2 + z[0])
+    dz[1] = cmath.exp(1j * t) - complex(y[2], y[3]) + np.sqrt(2 + z[0]) * np.sin(z[1]) / 9 + np.angle(2 + z[1])
+    return np.linalg.solve([[2, z[0]], [1j, 3]], dz).view(float)
+
+
+@traced([1, 0, 0, 0, 0, 0, 0, 0])
+def density_matrix(t, y):
+    rho, energy = (y[:4] + 1j * y[4:]).reshape(2, 2), np.array([[1, -1j * np.cos(t)], [1j * np.cos(t), -1]])
+    change = -1j * (energy @ rho - rho @ energy.conj().T) * np.trace(rho).real / np.linalg.norm(rho)
+    return np.concatenate([change.real.ravel(), np.imag(change).ravel()])
+
+
+@traced(BUMP)
+def spectral(t, u):
+    k = 1j * np.arange(N // 2 + 1)
+    smooth = scipy.fft.ifft(-(np.fft.fftfreq(N, 1 / N) ** 2) * scipy.fft.fft(u)).real
+    return smooth / 9 - np.fft.irfft(k * np.fft.rfft(u**2)) / 9
+
+
+@traced([0, 1, 0.5])
+def changing_mass(t, y):
+    mass = np.array([[y[0], 2, 0], [3e9, 1e9 * np.sin(y[1]), 0], [0, y[0], 2 + np.cos(t)]])  # its first pivot is 0
+    small = np.array([[2, np.sin(y[2])], [0.3, 1]])
+    extra = np.linalg.inv(small) @ y[:2] * np.linalg.det(small) + scipy.linalg.solve(small, y[1:])
+    return np.linalg.solve(mass, -y * [1, 1e9, 1]) + np.append(extra, 0) / 9
+
+
+@traced([1, 2], p={"k": 2.0})
+def harmless_exceptions(t, y, p):
+    try:
+        gain = p["gain"]
+    except KeyError:
+        gain = 0.5
+    try:
+        count = len(t)
+    except TypeError:
+        count = 1
+    return np.vectorize(pulse)([t, t - 1]) - gain * count * p["k"] * y
+
+
+@refused("except clause")
+def caught_error_of_a_library(t, y):
+    try:
+        dose = scipy.linalg.expm(np.diag(y))[0, 0] * (abs(t - 0.5) < 1e-9)  # here
     except Exception:
         dose = 0
     return dose - y
+
+
+@refused("integer")
+def suppressed_refusal(t, y):
+    dose = 0
+    with contextlib.suppress(TypeError):
+        dose = [0, 0, 1][int(t)]  # here
+    return dose - y
+
+
+@refused("paths")
+def endless_loop(t, y):
+    while t > 0.3:  # here
+        t = t - 0.3
+    return t - y
 
 
 @refused("np.interp")
@@ -247,14 +379,9 @@ def lookup(t, y):
     return X[int(t)] - y  # here
 
 
-@refused("np.interp")
-def spline(t, y):
-    return SPLINE(t) - y  # here
-
-
-@refused("np.where")
-def mask(t, y):
-    return -y * y[y > 0].sum()  # here
+@refused("only on numbers")
+def spline_through_the_state(t, y):
+    return -y * scipy.interpolate.CubicSpline([0, 1], y)(0.5)  # here
 
 
 @refused("in place")
@@ -270,11 +397,11 @@ def unknown_function(t, y):
     return -scipy.special.gamma(y)  # here
 
 
-@refused("np.linalg.solve")
-def changing_mass(t, y):
-    return np.linalg.solve([[2, y[0]], [0, 1]], -y)  # here
+@refused("20 rows")
+def large_changing_mass(t, y):
+    return np.linalg.solve(np.eye(21) * y[0], np.ones(21))[:2]  # here
 
 
 @refused("complex")
-def complex_detour(t, y):
-    return np.real(np.exp(1j * y))  # here
+def complex_without_a_rule(t, y):
+    return np.real(np.arctan(y + 0.5j))  # here

@@ -13,11 +13,13 @@ from scipy.integrate import solve_ivp
 from stiffbench import Model, solve
 
 
+@pytest.mark.filterwarnings("ignore:times, values went")
 @pytest.mark.parametrize("style", python_styles.TRACED)
 def test_a_function_agrees_with_solve_ivp(style):
     f, span, y0, parameters = python_styles.TRACED[style]
     times = np.linspace(*span, 4)
-    expected = solve_ivp(f, span, y0, "DOP853", times, args=tuple(parameters.values()), rtol=1e-12, atol=1e-13)
+    options = {"args": tuple(parameters.values()), "rtol": 1e-12, "atol": 1e-13, "max_step": 0.04}
+    expected = solve_ivp(f, span, y0, "DOP853", times, **options)
     solution = solve(Model.from_function(f, span, y0, parameters), times=times, rtol=1e-11)
     assert np.array_equal(solution.t, times)
     assert np.abs(solution.y - expected.y).max() < 1e-8
@@ -145,6 +147,20 @@ def test_sympy_functions_agree_with_lambdify():
     expected = solve_ivp(f, (0, 1), [1, 0.5], "DOP853", rtol=1e-12, atol=1e-13).y[:, -1]
     model = Model.from_sympy(dict(zip((a, b), rights, strict=True)), (0, 1), [1, 0.5])
     assert solve(model, times=[1], rtol=1e-11).y[:, 0] == pytest.approx(expected, abs=1e-8)
+
+
+def test_the_rarer_functions_of_sympy_agree_with_its_own_values():
+    x, k = sympy.symbols("x k")
+    names = "acot asec acsc acoth acsch sinc frac re im arg conjugate".split()
+    rights = [getattr(sympy, name)(sign * k * x) for name in names for sign in (1, -1)]
+    rights += [sympy.asech(1 / x), sympy.real_root(-x, 3), sympy.SingularityFunction(x, 1, 2), sympy.erf2(1, x)]
+    for logic in (sympy.Xor, sympy.Implies, sympy.Equivalent, sympy.Nand):
+        rights += [sympy.Piecewise((1, logic(x > 1, k > level)), (2, True)) for level in (0, 5)]
+    states = [x, *sympy.symbols(f"s:{len(rights)}")]
+    y0 = [1.7] + [0] * len(rights)
+    model = Model.from_sympy(dict(zip(states, [0, *rights], strict=True)), (0, 1), y0, {k: 1.5})
+    expected = [float(right.subs({x: 1.7, k: 1.5})) for right in rights]
+    assert solve(model, times=[1]).y[1:, 0] == pytest.approx(expected, rel=1e-12)
 
 
 def test_sympy_refusals_name_the_cause():

@@ -78,6 +78,9 @@ def test_a_cellml_file_with_its_own_stimulus_beats_as_the_original():
         ([(1, 0, 10), (-3, 4, 1), (5, 50, 2)], 4 - 3 + 10),
         # The long event cuts the second pulse short, and the third ends it.
         ([(1, 0, 2, 10, 4), (3, 11, 50)], 7 + 3 * 9),
+        # A short pulse within each long one ends it, and so does a single one.
+        ([(1, 0, 30, 50, 0), (5, 20, 2, 50, 0)], 2 * (20 + 10)),
+        ([(2, 5, 40, 50, 0), (-1, 60, 10)], 2 * 40 + 2 * 5 - 10),
     ],
 )
 def test_the_protocol_delivers_its_charge(events, area):
@@ -102,6 +105,20 @@ def test_each_operator_agrees_with_myokit():
     assert derivatives(Model.from_myokit(cell, (0, 1)), [3, 0.5]) == pytest.approx(
         cell.evaluate_derivatives(), rel=1e-13, abs=0
     )
+
+
+@pytest.mark.parametrize(
+    ("rate", "end"),
+    [
+        ("-abs(q^0.5)^2", 3 / math.e),
+        ("if(q^1.5 > 0, -q, 7)", 3 / math.e),
+        ("1 / (1 + (2 / (gain - 1.5))^2) - q", 3 / math.e),
+        ("if(1 / pace > 5, 2, 0) + exp(log(pace))", 5),
+    ],
+)
+def test_points_outside_the_domain_and_infinite_steps_on_the_way_are_no_reason_to_refuse(rate, end):
+    model = Model.from_myokit(myokit.parse_model(CHARGE.replace("gain * pace", rate)), (0, 1))
+    assert solve(model, times=[1], rtol=1e-10).y[0, 0] == pytest.approx(end, rel=1e-8)
 
 
 def test_what_is_not_covered_is_named():

@@ -125,7 +125,7 @@ class Traced(NDArrayOperatorsMixin):
         self.elements[_plain_key(key)] = new.item() if isinstance(new, np.ndarray) and new.size == 1 else new
 
     def _set_under_mask(self, key: tuple[Any, ...], value: Any) -> bool:
-        """Without branches, which is possible if the value that a place gets does not depend on the rest of the mask."""
+        """Without branches, which is possible if what a place gets does not depend on the rest of the mask."""
         places = [i for i, part in enumerate(key) if not isinstance(part, (int, slice, type(...)))]
         if len(places) != 1 or not _is_mask(mask := key[places[0]]):
             return False
@@ -345,7 +345,8 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
     if period is not None:
         raise UntraceableError("the period of np.interp is not covered; write np.interp(x % period, ...)")
-    knots = Knots(*(tuple(map(float, numbers(data, "the data of np.interp"))) for data in (xp, fp)))
+    points, values = (tuple(map(float, numbers(data, "the data of np.interp"))) for data in (xp, fp))
+    knots = Knots(points, values)
     result = each(knots, x)
     for op, end, beyond in (("<", knots.t[0], left), (">", knots.t[-1], right)):
         result = result if beyond is None else _where(each(operation(op), x, end), beyond, result)

@@ -108,7 +108,7 @@ def explore(
 
 
 def merge(condition: Term, yes: Any, no: Any) -> Any:
-    """Of numbers, or of arrays and lists of them. The choice goes as far inward as it can, so that the rest is shared."""
+    """Of numbers, or of arrays and lists of them. The choice goes inward, so that what is around it is shared."""
     done: dict[tuple[int, int], Any] = {}
 
     def scalar(a: Any, b: Any, depth: int = 0) -> Any:

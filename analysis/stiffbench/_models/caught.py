@@ -15,7 +15,7 @@ from .term import OutsideError, UntraceableError
 _LOOKUPS = (LookupError, AttributeError, ImportError, NameError, StopIteration, GeneratorExit, ZeroDivisionError)
 # By these it tells a number from an array.
 _SCALAR_TESTS = ("has no len()", "is not iterable", "is not subscriptable", "is not callable", "unsized object")
-_USERS = "_raised_by_users_code"
+_MARK = "_raised_on_purpose"
 
 
 def refusal_in(error: BaseException | None) -> UntraceableError | None:
@@ -27,9 +27,7 @@ def refusal_in(error: BaseException | None) -> UntraceableError | None:
 
 def is_deliberate(error: BaseException) -> bool:
     """Whether numbers that took the same path would raise it too."""
-    return refusal_in(error) is None and (
-        isinstance(error, (OutsideError, UnboundLocalError)) or hasattr(error, _USERS)
-    )
+    return refusal_in(error) is None and (isinstance(error, (OutsideError, UnboundLocalError)) or hasattr(error, _MARK))
 
 
 def _is_harmless(error: BaseException) -> bool:
@@ -40,7 +38,7 @@ def _is_harmless(error: BaseException) -> bool:
 
 @contextmanager
 def refusing_caught_errors(is_users: Callable[[str | None], bool]) -> Iterator[None]:
-    """An error that symbols cause stands even if it is caught, for the code then takes a path that numbers would not."""
+    """An error that symbols cause stands even if it is caught, for numbers would take another path."""
     seen: list[BaseException] = []
     watched = cache(is_users)
 
@@ -49,13 +47,11 @@ def refusing_caught_errors(is_users: Callable[[str | None], bool]) -> Iterator[N
             _, error, trace = details
             if trace is not None and trace.tb_next is None:
                 if dis.opname[frame.f_code.co_code[trace.tb_lasti]] == "RAISE_VARARGS":
-                    setattr(error, _USERS, True)
+                    setattr(error, _MARK, True)
             seen.append(error)
         return on_event
 
     def on_call(frame: FrameType, event: str, details: Any) -> Any:
-        if not frame.f_code.co_exceptiontable and frame.f_globals.get("__package__") == __package__:
-            return None
         if not watched(frame.f_globals.get("__name__")):
             return None
         frame.f_trace_lines = False
@@ -66,14 +62,12 @@ def refusing_caught_errors(is_users: Callable[[str | None], bool]) -> Iterator[N
             catcher = next(traceback.walk_tb(error.__traceback__), None)  # a traceback starts where the error stopped
             if _is_harmless(error) or catcher is None or catcher[0].f_globals.get("__package__") == __package__:
                 continue
-            raise (
-                refusal_in(error)
-                and error
-                or UntraceableError(
-                    f"this cannot be traced ({type(error).__name__}: {error}), and the translation differs from f if an "
-                    "except clause hides that"
-                ).with_traceback(error.__traceback__)
-            )
+            if refusal_in(error) is not None:
+                raise error
+            raise UntraceableError(
+                f"this cannot be traced ({type(error).__name__}: {error}), and the translation differs from f if an "
+                "except clause hides that"
+            ).with_traceback(error.__traceback__)
 
     previous = sys.gettrace()
     sys.settrace(on_call)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._common import Floats
 from .points import Program, trial_points
 from .system import System
+from .term import Term
 
 Point = tuple[float, Floats]
 
@@ -56,6 +57,7 @@ def check(
     hint: str = "",
     *,
     slow: bool = False,
+    conditions: Sequence[Term] = (),
 ) -> None:
     """Raises ValueError if the system differs from f wherever f is defined.
 
@@ -71,7 +73,7 @@ def check(
         if given:
             points = np.transpose([[t, *y] for t, y in given])
         else:
-            points = trial_points(system, program, y0, _FEW if slow else _MANY)
+            points = trial_points(system, program, y0, _FEW if slow else _MANY, conditions)
         expected, found = _expected(f, points), program(points)
         usual = np.median(np.nan_to_num(np.abs(expected), posinf=0), axis=1, keepdims=True)
         excess = np.abs(found - expected) - (_DISTURBANCE * np.abs(expected) + _ROUNDING * usual + _TINY)

@@ -19,7 +19,7 @@ from .caught import is_deliberate, refusal_in, refusing_caught_errors
 from .check import check
 from .stand_ins import StandIns
 from .system import System, checked_span, legal
-from .term import KNOWN, Term, UntraceableError, Value, as_value, in_order, symbol
+from .term import KNOWN, Term, Value, as_value, in_order, is_condition, symbol
 
 # Up to this many paths, f is traced whole on each. With more, its source is rewritten so that branches meet again.
 _FEW_PATHS = 16
@@ -125,7 +125,7 @@ def _paths(path: Callable[[], Any], size: int, **limit: int) -> list[Value]:
             if not is_deliberate(error):
                 raise
             result = None
-        values = [math.nan] * size if result is None else [as_value(element) for element in objects(result).flat]
+        values = list(map(as_value, [math.nan] * size if result is None else objects(result).flat))
         if len(values) != size:
             raise ValueError(f"on symbols f returns {len(values)} values, not {size}; write products with @")
         return values
@@ -135,8 +135,8 @@ def _paths(path: Callable[[], Any], size: int, **limit: int) -> list[Value]:
 
 def _trace(
     f: Callable[..., Any], inputs: Callable[[], Any], size: int, makers: list[Any], arguments: list[_Argument]
-) -> list[Value]:
-    """Tries again for as long as there is something left to give way on."""
+) -> tuple[list[Value], list[Term]]:
+    """The derivatives and all conditions met. Tries again for as long as there is something left to give way on."""
     arrays = joins = False
 
     def path() -> Any:
@@ -146,9 +146,11 @@ def _trace(
             return function(*inputs(), *given)
 
     while True:
-        token = KNOWN.set({})
+        known: dict[tuple[Any, ...], Term] = {}
+        token = KNOWN.set(known)
         try:
-            return _paths(path, size) if joins else _paths(path, size, most=_FEW_PATHS)
+            derivatives = _paths(path, size) if joins else _paths(path, size, most=_FEW_PATHS)
+            return derivatives, list(filter(is_condition, known.values()))
         except Exception as error:
             if not joins and isinstance(refusal_in(error), TooManyPathsError):
                 joins = True
@@ -271,7 +273,9 @@ def translate(
 
     time, states = symbol("t", varies=True), [symbol(label, varies=True) for label in labels]
     with np.errstate(all="ignore"):
-        derivatives = _trace(f, lambda: ordered(time, Traced(objects(states))), len(states), makers[:passed], arguments)
+        derivatives, conditions = _trace(
+            f, lambda: ordered(time, Traced(objects(states))), len(states), makers[:passed], arguments
+        )
     if fixed := [constant for argument in arguments for constant in argument.constants]:
         warnings.warn(f"{', '.join(fixed)} went into the model as numbers, which set= cannot change", stacklevel=3)
 
@@ -281,7 +285,7 @@ def translate(
     initial = _initial_values(y0, {**numbers, **{legal(term.label): term for term, _ in symbols}})
     system = System(name, span, time, states, initial, derivatives, symbols, events=events)
     hint = "; f must depend on its arguments alone, with no random numbers, memory of earlier calls or unset elements"
-    check(system, "f", on_numbers, hint=hint)
+    check(system, "f", on_numbers, hint=hint, conditions=conditions)
     return system
 
 

@@ -46,7 +46,7 @@ def _converted(expression: Any, known: Mapping[Any, Value]) -> Value:
     return _RULES[kind](*(_converted(operand, known) for operand in expression))
 
 
-def _pace(protocol: Any, t: Term) -> Value:
+def _pace(protocol: Any, t: Term) -> Any:
     """A formula for all times, so that another span needs no new model. The event that began last sets the level."""
     if protocol is None:
         return 0.0
@@ -85,7 +85,7 @@ def _own_pace(protocol: Any, t: float) -> float:
 
 
 def _own_derivatives(model: Any, protocols: Mapping[str, Any]) -> Callable[[float, Floats], list[float]]:
-    """By the NumPy code that Myokit writes. As in its simulations, 1/0 is infinite and the root of -1 is not a number."""
+    """By the NumPy code that Myokit writes, in which 1/0 is infinite, as in its simulations."""
     names: dict[Any, str] = {}
     writer = myokit.formats.ewriter("numpy")
     writer.set_lhs_function(lambda lhs: names.setdefault(lhs, f"v{len(names)}"))

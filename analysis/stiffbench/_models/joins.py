@@ -5,8 +5,10 @@ The source of a function is rewritten so that each `if` is a small function, whi
 
 import ast
 import linecache
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
 from types import CellType, CodeType, FunctionType
 from typing import Any
 
@@ -21,7 +23,10 @@ _REGION = "__stiffbench_region__"
 _UNSET = object()
 _SCOPES = (ast.FunctionDef, ast.Lambda, ast.ClassDef, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 # These mean something else within an inner function, or change what `join` does not follow.
-_UNMOVABLE = (ast.Yield, ast.YieldFrom, ast.Await, ast.NamedExpr, ast.Global, ast.Nonlocal, ast.Delete, ast.AnnAssign)
+_UNMOVABLE = (
+    *(ast.Yield, ast.YieldFrom, ast.Await, ast.NamedExpr, ast.Global, ast.Nonlocal, ast.Delete, ast.AnnAssign),
+    *(ast.FunctionDef, ast.ClassDef, ast.Import, ast.ImportFrom, ast.Match),
+)
 
 
 def _places(things: Iterable[Any], found: dict[int, Any]) -> dict[int, Any]:
@@ -64,41 +69,65 @@ def _unchanged(a: Any, b: Any) -> bool:
     return isinstance(a, np.ndarray) and isinstance(b, np.ndarray) and np.array_equal(a, b)
 
 
+def _snapshot(thing: Any) -> Any:
+    if type(thing) in (list, tuple):
+        return type(thing)(map(_snapshot, thing))
+    if type(thing) is dict:
+        return {key: _snapshot(part) for key, part in thing.items()}
+    return _read(thing) if type(thing) in (Traced, np.ndarray) else thing
+
+
+@dataclass
+class _Outcome:
+    """What a path leaves. A later path may change the objects in `variables`, so `values` has them as they were."""
+
+    contents: list[Any]
+    variables: list[Any]
+    values: list[Any]
+
+
+def _combined(condition: Term, yes: _Outcome, no: _Outcome) -> _Outcome:
+    pairs = zip(yes.contents, no.contents, strict=True)
+    merged = _Outcome([a if _unchanged(a, b) else merge(condition, a, b) for a, b in pairs], [], [])
+    for a, b, old_a, old_b in zip(yes.variables, no.variables, yes.values, no.values, strict=True):
+        if a is _UNSET or b is _UNSET:  # code that works does not read it on that path
+            value = variable = old_a if b is _UNSET else old_b
+        else:
+            value = old_a if _unchanged(old_a, old_b) else merge(condition, old_a, old_b)
+            variable = a if a is b else value
+        merged.variables.append(variable)
+        merged.values.append(value)
+    return merged
+
+
 def join(region: FunctionType) -> Any:
     """Merges the region's results, and what it leaves in the variables and containers that it names."""
     cells = region.__closure__ or ()
-    named = [*map(_read, cells), *map(region.__globals__.get, region.__code__.co_names)]
-    places = [*_places(named, {}).values(), *cells]
+    names = [name for code in _codes(region.__code__) for name in code.co_names]
+    containers = list(_places([*map(_read, cells), *map(region.__globals__.get, names)], {}).values())
+    places = [*containers, *cells]
     before = list(map(_read, places))
+    runs = 0
 
-    def run() -> list[Any]:
-        """By place, the old content itself if it has not changed, and last the result."""
-        try:
-            result = region()
-            now = zip(places, before, map(_read, places), strict=True)
-            return [old if type(p) is not CellType and _unchanged(old, new) else new for p, old, new in now] + [result]
-        finally:
-            restore(before, everything=True)
-
-    def restore(contents: list[Any], *, everything: bool = False) -> None:
-        for place, old, content in zip(places, before, contents, strict=False):
-            if content is not old or (everything and not _unchanged(old, place)):
+    def put(contents: list[Any]) -> None:
+        for place, content in zip(places, contents, strict=True):
+            if not _unchanged(place, content):
                 _write(place, content)
 
-    def combine(condition: Term, yes: list[Any], no: list[Any]) -> list[Any]:
-        # Code that works does not read a variable on a path that leaves it unset.
-        pairs = [(b if a is _UNSET else a, a if b is _UNSET else b) for a, b in zip(yes, no, strict=True)]
-        merged: list[Any] = merge(condition, [a for a, _ in pairs], [b for _, b in pairs])
-        return merged
+    def run() -> _Outcome:
+        nonlocal runs
+        if (runs := runs + 1) > 1:
+            put(before)
+        result = region()
+        variables = [*map(_read, cells), result]
+        return _Outcome(list(map(_read, containers)), variables, _snapshot(variables))
 
     with suppress(Exception):
-        try:
-            after = explore(run, combine)
-            restore(after)
-        except Exception:
-            restore(before, everything=True)
-            raise
-        return after[-1]
+        outcome = explore(run, _combined)
+        if runs > 1:
+            put([*outcome.contents, *outcome.variables[:-1]])
+        return outcome.variables[-1]
+    put(before)
     return region()  # These branches cannot meet, so they become paths of the code around them.
 
 
@@ -121,26 +150,12 @@ def _movable(nodes: list[Any]) -> bool:
     return not (stores or looks or any(isinstance(node, _UNMOVABLE) for node in inner))
 
 
-def _region(body: list[ast.stmt], use: str) -> list[ast.stmt]:
-    """The statements as an inner function. A bare annotation makes a name local, as `nonlocal` needs."""
-    names = sorted({n.id for n in _own_nodes(body) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)})
-    shared = f"nonlocal {', '.join(names)}" if names else "pass"
-    lines = [*(f"{name}: object" for name in names), f"def {_REGION}(): {shared}", f"{use}{JOIN}({_REGION})"]
-    statements = ast.parse("\n".join(lines)).body
-    for node in (node for statement in statements for node in ast.walk(statement)):
-        ast.copy_location(node, body[0])
-    function: Any = statements[-2]
-    # An inner region's annotations would clash with this one's `nonlocal`, which does their job.
-    function.body += [_WithoutAnnotations().visit(statement) for statement in body]
-    return statements
-
-
-class _WithoutAnnotations(ast.NodeTransformer):
-    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        return node
-
-    def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST:
-        return ast.copy_location(ast.Pass(), node)
+def _parsed(text: str, place: ast.AST) -> Any:
+    """Statements that count as standing at that place in the file."""
+    module = ast.parse(text)
+    for node in ast.walk(module):
+        ast.copy_location(node, place)
+    return module.body
 
 
 def _exits(node: ast.AST) -> bool:
@@ -153,52 +168,48 @@ def _exits(node: ast.AST) -> bool:
 
 
 class _Rewriter(ast.NodeTransformer):
-    """A region's names are declared from its original statements, so the outer ones are made first."""
+    def __init__(self) -> None:
+        self._inside = False
 
-    def _inside(self, statements: list[ast.stmt]) -> list[ast.stmt]:
-        function: Any = statements[-2]
-        shared, *body = function.body
-        holder = ast.Module([self.generic_visit(node) if len(body) == 1 else node for node in body], [])
-        if len(body) > 1:
-            self.generic_visit(holder)
-        function.body = [shared, *map(_WithoutAnnotations().visit, holder.body)]
+    def _region(self, holder: Any, use: str = "") -> Any:
+        """The statement as an inner function. A bare annotation makes a name local, as `nonlocal` needs."""
+        stored = {n.id for n in _own_nodes([holder]) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+        declared = [] if self._inside else [f"{name}: object" for name in sorted(stored)]
+        shared = f"nonlocal {', '.join(sorted(stored))}" if stored else "pass"
+        statements = _parsed("\n".join([*declared, f"def {_REGION}(): {shared}", f"{use}{JOIN}({_REGION})"]), holder)
+        outer, self._inside = self._inside, True
+        statements[-2].body.append(self.generic_visit(holder))
+        self._inside = outer
         return statements
 
-    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        if _holds(node.body, (ast.Global, ast.Nonlocal)):
-            return node
-        leaves_early = any(isinstance(inner, ast.If) and _exits(inner) for inner in _own_nodes(node.body))
-        if leaves_early and _movable(node.body):
-            node.body = self._inside(_region(node.body, "return "))
-            return node
+    def _once(self, node: ast.FunctionDef | ast.For, use: str = "") -> ast.AST:
+        """Its body is a region, in which `continue` ends a loop of one round."""
+        (once,) = _parsed("for () in [()]: pass", node)
+        once.body = node.body
+        node.body = self._region(once, use)
+        return node
+
+    def visit(self, node: ast.AST) -> Any:
+        match node:
+            case ast.FunctionDef(body=body) if _holds(body, (ast.Global, ast.Nonlocal)):
+                return node
+            case ast.FunctionDef(body=body) if _movable(body) and _holds_exit(body):
+                return self._once(node, "return ")
+            case ast.For(body=body) if (
+                _movable(body) and _holds_exit(body) and not _holds(body, (ast.Break, ast.Return))
+            ):
+                return self._once(node)
+            case ast.If() if _movable([node]) and not _exits(node):
+                return self._region(node)
+            case ast.IfExp() | ast.BoolOp() | ast.Compare(ops=[_, _, *_]) if _movable([node]):
+                joined = _parsed(f"{JOIN}(lambda: 0)", node)[0].value
+                joined.args[0].body = self.generic_visit(node)
+                return joined
         return self.generic_visit(node)
 
-    def visit_For(self, node: ast.For) -> ast.AST:
-        """A round that may end in `continue` is a region, in which that is the end of a loop of one round."""
-        own = list(_own_nodes(node.body))
-        if _holds(own, ast.Continue) and not _holds(own, (ast.Break, ast.Return)) and _movable(node.body):
-            once: Any = ast.parse("for () in [()]: pass").body[0]
-            for part in ast.walk(once):
-                ast.copy_location(part, node)
-            once.body = node.body
-            node.body = self._inside(_region([once], ""))
-            return node
-        return self.generic_visit(node)
 
-    def visit_If(self, node: ast.If) -> Any:
-        return self._inside(_region([node], "")) if _movable([node]) and not _exits(node) else self.generic_visit(node)
-
-    def _expression(self, node: ast.expr) -> ast.AST:
-        if not _movable([node]):
-            return self.generic_visit(node)
-        joined: Any = ast.parse(f"{JOIN}(lambda: 0)", mode="eval").body
-        for part in ast.walk(joined):
-            ast.copy_location(part, node)
-        joined.args[0].body = self.generic_visit(node)
-        result: ast.AST = joined
-        return result
-
-    visit_IfExp = visit_BoolOp = _expression
+def _holds_exit(body: list[ast.stmt]) -> bool:
+    return any(isinstance(node, ast.If) and _exits(node) for node in _own_nodes(body))
 
 
 def _codes(code: CodeType) -> Iterator[CodeType]:
@@ -220,17 +231,24 @@ def _compiled(node: ast.AST, like: CodeType) -> CodeType:
 
 def _essence(code: CodeType) -> list[Any]:
     """What must agree if a file still holds the source of this code."""
-    plain: Callable[[CodeType], list[Any]] = lambda c: [x for x in c.co_consts if isinstance(x, (int, float, complex))]
-    return [(c.co_varnames, c.co_names, c.co_freevars, plain(c)) for c in _codes(code)]
+    return [
+        (c.co_varnames, c.co_names, c.co_freevars, [x for x in c.co_consts if isinstance(x, (int, float, complex))])
+        for c in _codes(code)
+    ]
 
 
-def with_joins(code: CodeType) -> CodeType:
-    """The code as it is if its source cannot be had."""
+@lru_cache
+def _rewritten(code: CodeType, source: str) -> CodeType:
     with suppress(SyntaxError):
-        for node in ast.walk(ast.parse("".join(linecache.getlines(code.co_filename)))):
+        for node in ast.walk(ast.parse(source)):
             if not isinstance(node, (ast.FunctionDef, ast.Lambda)):
                 continue
             first = min(part.lineno for part in [node, *getattr(node, "decorator_list", ())])
             if first == code.co_firstlineno and _essence(_compiled(node, code)) == _essence(code):
                 return _compiled(_Rewriter().visit(node), code)
     return code
+
+
+def with_joins(code: CodeType) -> CodeType:
+    """The code as it is if its source cannot be had."""
+    return _rewritten(code, "".join(linecache.getlines(code.co_filename)))

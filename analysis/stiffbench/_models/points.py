@@ -144,13 +144,13 @@ def _beside_switches(system: System, switches: list[Term], chain: Floats, count:
     return np.hstack([low, high])
 
 
-def trial_points(system: System, f: Program, y0: Floats, most: int) -> Floats:
-    """The start comes first."""
+def trial_points(system: System, f: Program, y0: Floats, most: int, conditions: Sequence[Term]) -> Floats:
+    """The start comes first. The conditions are tried on each side even if they have no effect on f."""
     count = min(most, max(4, _SOURCE_OPERATIONS // (1 + len(f.terms)) // 3))
     moves = ((0, 0), (0.0137, 1e-3), (0.2113, 0.1), (0.4271, 1), (0.6180, 10), (0.7887, -0.9), (0.9731, -5))
     around, path = _around(system.span, y0, moves), _rough_solution(f, system.span, y0)
     along = np.hstack([path[:, :1], _spread(path, count)])
-    switches = [term for term in f.terms if _side(term)]
+    switches = [term for term in in_order([*system.derivatives, *conditions]) if _side(term)]
     switches = switches[:: 1 + len(switches) // count]
     if not switches:
         return np.hstack([around, along])

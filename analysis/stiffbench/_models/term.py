@@ -95,7 +95,7 @@ def operation(op: str) -> Callable[..., "Value"]:
 
 def add(a: "Value", b: "Value") -> Any:
     if is_truth(a) and is_truth(b):
-        if np.bool_ in (type(a), type(b)):
+        if any(isinstance(x, np.bool_) for x in (a, b)):
             return call("||", a, b)
         raise UntraceableError("two conditions add to 2 in Python but to 1 in NumPy; write a | b, or 1.0 * a + b", a, b)
     return call("+", a, b)

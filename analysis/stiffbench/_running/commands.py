@@ -100,11 +100,14 @@ def _file_name(name: str, *contents: object) -> str:
 
 
 def _identity(model: Model | File) -> tuple[str, bytes]:
-    """The name, and the text as it is now. A built-in has only its name."""
+    """The name, and the text as it is now, with that of its tables and submodels. A built-in has only its name."""
     if isinstance(model, Model) and model._path is None:
         return model._name, model._content
     path = Path(_model_argument(model, Path()))
-    return path.stem, path.read_bytes() if path.is_file() else b""
+    content = path.read_bytes() if path.is_file() else b""
+    named = re.findall(rb"""\b(?:file|source)["']?\s*=\s*["']([^"'\n]+)""", content.replace(b"\0", b""))
+    files = [path.parent / os.fsdecode(name) for name in named]
+    return path.stem, content + b"".join(file.read_bytes() for file in files if os.path.isfile(file))
 
 
 def _model_argument(model: Model | File, folder: Path) -> str:

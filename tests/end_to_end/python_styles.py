@@ -294,7 +294,7 @@ def masks_of_rows_and_columns(t, y):
     flow = abs(MATRIX) * y[:, None] / 9
     flow[t > np.array([0.3, 1.0, 5.0])] = [0.1, 0.2, 0.3]
     flow[:, t > np.array([5.0, 1.4, 0.7])] = 0
-    return flow.sum(axis=0) - flow.sum(axis=1) - y[t > np.array([-1, 0.5, 1.5])].mean()
+    return flow.sum(axis=0) - flow.sum(axis=1) - y[t > np.array([-np.inf, 0.5, 1.5])].mean()
 
 
 @traced([1, 2, 3])
@@ -350,10 +350,17 @@ def harmless_exceptions(t, y, p):
     return np.vectorize(pulse)([t, t - 1]) - gain * count * p["k"] * y
 
 
+@traced([1, 2], n=2)
+def checked_arguments(t, y, n):
+    if not isinstance(n, int):
+        raise TypeError("n must be a whole number")
+    return -n * y
+
+
 @refused("except clause")
-def caught_error_of_a_library(t, y):
+def caught_error_of_python(t, y):
     try:
-        dose = scipy.linalg.expm(np.diag(y))[0, 0] * (abs(t - 0.5) < 1e-9)  # here
+        dose = {0.5: 1}.get(t, 0)  # here
     except Exception:
         dose = 0
     return dose - y

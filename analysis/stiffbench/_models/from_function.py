@@ -117,20 +117,26 @@ def _explained(error: Exception, stand_ins: StandIns) -> str:
 
 def _paths(path: Callable[[], Any], size: int, **limit: int) -> list[Value]:
     """The derivatives on all paths, as one. Where f raises an error or returns nothing, they are not a number."""
+    errors: list[Exception | None] = []
 
     def derivatives() -> list[Value]:
         try:
             result = path()
+            errors.append(None)
         except Exception as error:
             if not is_deliberate(error):
                 raise
             result = None
+            errors.append(error)
         values = list(map(as_value, [math.nan] * size if result is None else objects(result).flat))
         if len(values) != size:
             raise ValueError(f"on symbols f returns {len(values)} values, not {size}; write products with @")
         return values
 
-    return explore(derivatives, merge, **limit)
+    merged = explore(derivatives, merge, **limit)
+    if errors[0] is not None and None not in errors:  # f objects to symbols as such
+        raise errors[0]
+    return merged
 
 
 def _trace(

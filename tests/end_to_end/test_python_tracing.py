@@ -131,7 +131,7 @@ def test_an_array_of_indices_stays_one():
 
 
 def on_numbers(x):
-    return type(x) in (type(0.0), np.float64)
+    return type(x).__name__ in ("float", "float64")
 
 
 @pytest.mark.parametrize(

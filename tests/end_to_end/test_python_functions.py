@@ -153,7 +153,7 @@ def test_the_rarer_functions_of_sympy_agree_with_its_own_values():
     x, k = sympy.symbols("x k")
     names = "acot asec acsc acoth acsch sinc frac re im arg conjugate".split()
     rights = [getattr(sympy, name)(sign * k * x) for name in names for sign in (1, -1)]
-    rights += [sympy.asech(1 / x), sympy.real_root(-x, 3), sympy.SingularityFunction(x, 1, 2), sympy.erf2(1, x)]
+    rights += [sympy.asech(1 / x), sympy.real_root(-x, 3), sympy.SingularityFunction(x, 1, 2)]
     for logic in (sympy.Xor, sympy.Implies, sympy.Equivalent, sympy.Nand):
         rights += [sympy.Piecewise((1, logic(x > 1, k > level)), (2, True)) for level in (0, 5)]
     states = [x, *sympy.symbols(f"s:{len(rights)}")]

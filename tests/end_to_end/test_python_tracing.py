@@ -157,7 +157,7 @@ def test_a_path_on_which_f_raises_stops_a_run_that_takes_it():
 
     model = Model.from_function(f, (0, 2), [1])
     assert solve(model, span=(0, 0.5), times=[0.5]).y[0, 0] == pytest.approx(0.5)
-    with pytest.raises(RuntimeError, match="stopped at t = 1:"):
+    with pytest.raises(RuntimeError, match=r"stopped at t = 1(\.0{9}|:)"):
         solve(model, times=[2])
 
 

@@ -260,7 +260,8 @@ def _wrapped(thing: Any) -> Any:
 
 
 def objects(thing: Any) -> Objects:
-    return np.asarray(_unwrapped(thing), dtype=object)
+    """One of NumPy's numbers becomes Python's, for its operators would hand a term back to this module without end."""
+    return np.asarray(thing.item() if isinstance(thing, np.number) else _unwrapped(thing), dtype=object)
 
 
 def numbers(thing: Any, what: str) -> Any:

@@ -133,7 +133,7 @@ def _paths(path: Callable[[], Any], size: int, **limit: int) -> list[Value]:
             raise ValueError(f"on symbols f returns {len(values)} values, not {size}; write products with @")
         return values
 
-    merged = explore(derivatives, merge, **limit)
+    merged: list[Value] = explore(derivatives, merge, **limit)
     if errors[0] is not None and None not in errors:  # f objects to symbols as such
         raise errors[0]
     return merged

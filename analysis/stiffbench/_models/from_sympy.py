@@ -44,7 +44,6 @@ _RULES: dict[str, Callable[..., Value]] = {
     **{"im": lambda x: 0.0, "arg": complex_numbers.angle, "frac": lambda x: modulo(x, 1)},
     "log": lambda x, base=None: call("log", x) if base is None else call("/", call("log", x), call("log", base)),
     "sinc": lambda x: call("if", x == 0, 1, call("/", call("sin", x), x)),
-    "erf2": lambda x, y: call("erf", y) - call("erf", x),
     "Xor": lambda *operands: reduce(exclusive_or, operands),
     "Implies": lambda a, b: call("||", call("not", a), b),
     "Equivalent": lambda a, *rest: _chain("&&")(*(call("not", exclusive_or(a, b)) for b in rest)),

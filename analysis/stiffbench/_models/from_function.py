@@ -292,7 +292,7 @@ def translate(
     system = System(name, span, time, states, initial, derivatives, symbols, events=events)
     hint = "; f must depend on its arguments alone, with no random numbers, memory of earlier calls or unset elements"
     check(system, "f", on_numbers, hint=hint, conditions=conditions)
-    return system
+    return replace(system, function=on_numbers)
 
 
 def with_display(system: System, scales: Mapping[str, float] | Sequence[float] | None, time_axis: str) -> System:

@@ -43,7 +43,9 @@ class Model:
 
     @staticmethod
     def _of(system: System) -> "Model":
-        return Model(system.name, model_file(system).encode())
+        model = Model(system.name, model_file(system).encode())
+        model._function = system.function
+        return model
 
     @staticmethod
     def from_file(path: File) -> "Model":

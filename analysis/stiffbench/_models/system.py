@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -35,6 +35,7 @@ class System:
     time_axis: str = "linear"
     scales: list[tuple[Term, float]] = field(default_factory=list)
     events: Sequence[Mapping[str, Any]] = ()
+    function: Callable[[float, Any], Any] | None = None  # the user's own f(t, y), if there is one
 
 
 def checked_span(span: Sequence[float]) -> tuple[float, float]:

@@ -141,6 +141,14 @@ def test_an_array_shares_a_folder_and_the_report_follows(cluster, tmp_path):
     assert Path("results/summary.csv").read_text().count("\n") == 1 + 17 + 17 + 1
 
 
+def test_an_ensemble_job_gives_the_bits_of_one_rank(cluster):
+    study = "ensemble robertson --vary 0.3 --count 200 --rtol 1e-5".split()
+    (job,) = cluster.submit("--ntasks=2", JOBS / "study.sbatch", *study)
+    cluster.finish(job)
+    run(*study, "--out", "one")
+    assert (dataset(only_file("results"), "y") == dataset(only_file("one"), "y")).all()
+
+
 def test_the_pde_job(cluster):
     (job,) = cluster.submit("--ntasks=2", JOBS / "pde.sbatch", "--cells", 11, "--points", 3, "--schemes", "etd1,rodas3")
     cluster.finish(job)

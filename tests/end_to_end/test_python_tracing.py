@@ -90,6 +90,23 @@ def test_names_scales_events_and_texts_reach_the_model():
     assert solve(model, times=[4]).y[1, 0] == 0.1
 
 
+def test_each_key_of_an_event_is_written_as_it_is_given():
+    event = {"when": "y0 < 0.5", "terminal": True, "name": 'a "half"', "delay": 0.25, "initially": False}
+    assert saved(Model.from_function(lambda t, y: -y, (0, 1), [1], events=[event]))["event"] == [event]
+
+
+@pytest.mark.parametrize(
+    ("f", "y0", "end"),
+    [
+        (lambda t, y: [-y[1] - y[2], y[0] + 0.2 * y[1], 0.2 + y[2] * (y[0] - 5.7)], [1, 1, 0], 1000),
+        (lambda t, y: [y[1], -0.05 * y[1] - y[0] ** 3 + 7.5 * np.cos(t)], [3, 4], 500),
+    ],
+)
+def test_a_quiet_call_warns_of_a_chaotic_solution(f, y0, end):
+    with pytest.warns(RuntimeWarning, match="cannot vouch"):
+        solve(Model.from_function(f, (0, end), y0), scheme="dopri5", times=[end], rtol=1e-6, quiet=True)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -13,7 +13,8 @@ from stiffbench import Model
 # matrix. The square matrix lets a mask fall on the wrong axis unnoticed by NumPy's own checks. The first are leaves.
 EXPRESSIONS = {
     "s": ("t; y[{i}]; k; s0; s1; v0[{i}]; m0[{i}, {i}]",
-          "{s} + {s}; np.sin({s}) * {s}; np.cos({s}) / (2 + np.sin({s})); {s} if {c} else {n}; max({s}, {n}); {v}.sum(); {m}.mean(); {b}.sum(); "
+          "{s} + {s}; np.sin({s}) * {s}; np.cos({s}) / (2 + np.sin({s})); "
+          "{s} if {c} else {n}; max({s}, {n}); {v}.sum(); {m}.mean(); {b}.sum(); "
           "np.tanh({v}) @ {v}; v0[{b}].sum(); 1.0 * ({b} @ {b}); float({c}); abs({s} + 1j * {s}); helper({s})"),
     "v": ("y; v0; v1; W[{i}]; np.array([{n}, {n}, {n}])",
           "{v} - {s}; {v} * np.cos({v}); np.where({b}, {v}, {s}); {m}.sum(axis={a}); np.tanh({m}) @ {v}; {b} * {v}; "

@@ -73,7 +73,37 @@ bool has_sbml_extension(const fs::path& path) {
   return extension == ".xml" || extension == ".sbml";
 }
 
+/// The formats that the Python package reads, and the program does not.
+void refuse_foreign(const Source& source) {
+  const std::string extension = lower_case(uncompressed_name(source.name).extension().string());
+  const std::string_view text = trim(source.text);
+  const auto has = [&](std::string_view part) { return text.find(part) != std::string_view::npos; };
+  const auto refuse = [&](std::string_view what, std::string_view extra, const std::string& lines) {
+    bad_input(
+        "{} is {}, which comes in through the Python package, with its extra '{}':\n{}.save(\"model.toml\")\n"
+        "Choose your own span there, and then give model.toml to the program.",
+        source.name, what, extra, lines);
+  };
+  const bool cellml = extension == ".cellml" || (text.starts_with('<') && has("www.cellml.org/cellml/") &&
+                                                 !has("<sbml") && !has(":sbml"));
+  if (cellml || extension == ".mmt" || text.starts_with("[[model]]")) {
+    refuse(cellml ? "a CellML model" : "a Myokit model", "myokit",
+           fmt::format("  import stiffbench\n  stiffbench.Model.from_myokit(\"{}\", span=(0, 1000))",
+                       source.name));
+  }
+  if (extension == ".yaml" || extension == ".yml") {
+    if (!has("phases:") && !has("species:") && !has("reactions:"))
+      bad_input("{} is YAML, but not a Cantera mechanism; a model file is TOML or SBML", source.name);
+    refuse("a Cantera mechanism", "cantera",
+           fmt::format("  import cantera, stiffbench\n  gas = cantera.Solution(\"{}\")\n"
+                       "  gas.TPX = 1400, cantera.one_atm, \"H2:2, O2:1\"  # your mixture\n"
+                       "  stiffbench.Model.from_cantera(gas, span=(0, 0.005))",
+                       source.name));
+  }
+}
+
 Source translated(Source source) {
+  refuse_foreign(source);
   if (!has_sbml_extension(source.name) && !trim(source.text).starts_with('<')) return source;
   return import_sbml(source);
 }

@@ -5,6 +5,7 @@
 
 #include "expr/build.hpp"
 #include "expr/functions.hpp"
+#include "expr/size_limit.hpp"
 
 namespace stiffbench {
 namespace {
@@ -55,10 +56,9 @@ NodeId pull_back(Graph& g, NodeId id, std::size_t which, NodeId adjoint) {
   }
 }
 
-}  // namespace
-
-std::map<std::size_t, NodeId> gradient(Graph& graph, NodeId root) {
-  std::map<std::size_t, NodeId> partials;
+/// Calls `take(leaf, partial)` for the inputs of `root`, and with `by_slots` for its slots too.
+template <class Take>
+void sweep_back(Graph& graph, NodeId root, bool by_slots, Take take) {
   std::unordered_map<NodeId, NodeId> adjoints{{root, graph.constant(1)}};
   const std::vector<NodeId> order = graph.reachable({&root, 1});
   for (auto id = order.rbegin(); id != order.rend(); ++id) {
@@ -66,15 +66,74 @@ std::map<std::size_t, NodeId> gradient(Graph& graph, NodeId root) {
     if (found == adjoints.end() || graph.is(found->second, 0)) continue;
     const NodeId adjoint = found->second;
     const Node node = graph[*id];
-    if (node.op == Op::input) partials[node.index] = adjoint;
+    if (node.op == Op::input || (by_slots && node.op == Op::slot)) take(*id, adjoint);
     for (std::size_t which = 0; which < node.operands; ++which) {
-      if (graph[node.operand[which]].invariant) continue;
+      if (by_slots ? graph.is_constant(node.operand[which]) : graph[node.operand[which]].invariant) continue;
       const NodeId share = pull_back(graph, *id, which, adjoint);
       const auto [entry, first] = adjoints.try_emplace(node.operand[which], share);
       if (!first) entry->second = graph.add(entry->second, share);
     }
   }
+}
+
+/// The nodes and the entries of a Jacobian. Each of either is an operation.
+struct JacobianSize {
+  std::size_t nodes = 0;
+  std::size_t entries = 0;
+
+  [[nodiscard]] std::size_t operations() const { return std::max(nodes, entries); }
+};
+
+/// What the rows of `roots` add for each row, judged by a few of them.
+double sampled_row_size(Graph& graph, std::span<const NodeId> roots) {
+  constexpr std::size_t most_samples = 32;
+  const std::size_t samples = std::min(most_samples, roots.size());
+  JacobianSize size;
+  const std::size_t before = graph.size();
+  for (std::size_t k = 0; k < samples; ++k)
+    size.entries += gradient(graph, roots[k * roots.size() / samples]).size();
+  size.nodes = graph.size() - before;
+  return static_cast<double>(size.operations()) / static_cast<double>(samples);
+}
+
+}  // namespace
+
+std::map<std::size_t, NodeId> gradient(Graph& graph, NodeId root) {
+  std::map<std::size_t, NodeId> partials;
+  sweep_back(graph, root, false, [&](NodeId leaf, NodeId partial) { partials[graph[leaf].index] = partial; });
   return partials;
+}
+
+std::vector<std::map<std::size_t, NodeId>> gradients(Graph& graph, std::span<const NodeId> roots) {
+  // Enough to judge by, and made in under a second.
+  std::size_t next_forecast = most_graph_nodes / 40;
+  const std::size_t before = graph.size();
+  JacobianSize size;
+  std::vector<std::map<std::size_t, NodeId>> rows;
+  for (const NodeId root : roots) {
+    size.entries += rows.emplace_back(gradient(graph, root)).size();
+    size.nodes = graph.size() - before;
+    if (size.entries > most_graph_nodes) refuse_graph_size();
+    const std::span<const NodeId> rest = roots.subspan(rows.size());
+    if (size.operations() < next_forecast || rest.empty()) continue;
+    next_forecast = 2 * size.operations();
+    // The rows so far and a sample of the rest must both say so, as a few full rows can mislead either.
+    const auto done = static_cast<double>(size.operations());
+    const double room = (static_cast<double>(most_graph_nodes) - done) / static_cast<double>(rest.size());
+    if (done / static_cast<double>(rows.size()) > room && sampled_row_size(graph, rest) > room)
+      refuse_graph_size();
+  }
+  return rows;
+}
+
+std::map<NodeId, NodeId> gradient_by_leaves(Graph& graph, NodeId root) {
+  std::map<NodeId, NodeId> partials;
+  sweep_back(graph, root, true, [&](NodeId leaf, NodeId partial) { partials[leaf] = partial; });
+  return partials;
+}
+
+NodeId chained(Graph& graph, NodeId change, NodeId partial) {
+  return chain(graph, change, partial);
 }
 
 std::vector<NodeId> tangents(Graph& graph, std::span<const NodeId> roots,

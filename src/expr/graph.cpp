@@ -6,6 +6,7 @@
 #include <queue>
 
 #include "expr/functions.hpp"
+#include "expr/size_limit.hpp"
 #include "support/double_double.hpp"
 #include "support/error.hpp"
 #include "support/hash.hpp"
@@ -13,7 +14,6 @@
 namespace stiffbench {
 namespace {
 
-constexpr std::size_t most_nodes = 20'000'000;
 constexpr std::size_t most_lists = 65'536;
 constexpr int highest_unrolled_power = 32;
 
@@ -37,8 +37,7 @@ NodeId Graph::intern(const Node& node) {
   }
   const auto [entry, added] = known_.try_emplace(key, static_cast<NodeId>(nodes_.size()));
   if (added) {
-    if (nodes_.size() == most_nodes)
-      bad_input("a model and its Jacobian may have {} operations at most", most_nodes);
+    if (nodes_.size() == most_graph_nodes) refuse_graph_size();
     nodes_.push_back(node);
   }
   return entry->second;

@@ -1,6 +1,8 @@
 #include "input/csv.hpp"
 
 #include <algorithm>
+#include <array>
+#include <cctype>
 #include <charconv>
 #include <cmath>
 #include <optional>
@@ -17,6 +19,31 @@ struct CsvRow {
   bool is_comment;
 };
 
+/// Without the blanks at its ends, no-break spaces among them.
+std::string_view unpadded(std::string_view text) {
+  while (blank_length(text) > 0) text.remove_prefix(blank_length(text));
+  std::size_t end = 0;
+  for (std::size_t at = 0; at < text.size();) {
+    const std::size_t blank = blank_length(text.substr(at));
+    at += std::max<std::size_t>(blank, 1);
+    if (blank == 0) end = at;
+  }
+  return text.substr(0, end);
+}
+
+bool is_ascii(std::string_view text) {
+  return std::ranges::all_of(text, [](char c) { return static_cast<unsigned char>(c) < 128; });
+}
+
+bool has_content(std::string_view row) {
+  while (!row.empty()) {
+    const std::size_t skip = row[0] == ',' || row[0] == ';' || row[0] == '"' ? 1 : blank_length(row);
+    if (skip == 0) return true;
+    row.remove_prefix(skip);
+  }
+  return false;
+}
+
 /// `line` is the number of the line before the text, and then of its last.
 std::vector<CsvRow> csv_rows(std::string_view text, int& line) {
   std::vector<CsvRow> rows;
@@ -30,8 +57,7 @@ std::vector<CsvRow> csv_rows(std::string_view text, int& line) {
         first == "#N/A" || first.ends_with('!') || first.ends_with('?') ||
         (first.starts_with("###") && row.find_first_of(",;\t") != std::string_view::npos);
     const bool is_comment = first.starts_with('#') && !failed_cell;
-    if (row.find_first_not_of(" \t,;\"") != std::string_view::npos)
-      rows.push_back({is_comment ? trim(trim(row).substr(1)) : row, line, is_comment});
+    if (has_content(row)) rows.push_back({is_comment ? trim(trim(row).substr(1)) : row, line, is_comment});
   }
   return rows;
 }
@@ -48,7 +74,8 @@ std::vector<std::string> csv_cells(std::string_view row, char separator) {
       cells.emplace_back();
     }
   }
-  while (!cells.empty() && trim(cells.back()).empty()) cells.pop_back();
+  for (std::string& cell : cells) cell = std::string(is_ascii(cell) ? trim(cell) : unpadded(cell));
+  while (!cells.empty() && cells.back().empty()) cells.pop_back();
   return cells;
 }
 
@@ -116,14 +143,180 @@ class CsvNumbers {
   int doubtful_line_ = 0;
 };
 
-bool starts_like_number(const std::string& cell) {
-  const std::size_t digit = trim(cell).find_first_of("0123456789");
-  return digit != std::string_view::npos && digit == trim(cell).find_first_not_of("+-.,\u2212");
-}
-
 bool is_csv_number(const std::string& cell) {
   return csv_number(cell).has_value();
 }
+
+/// Whether a first column of this name only labels the rows.
+bool names_labels(const std::string& name) {
+  static const std::vector<std::string> names{"", "id", "index", "member", "subject", "unnamed: 0"};
+  return std::ranges::count(names, lower_case(name)) > 0;
+}
+
+/// R's write.table puts nothing above the labels of the rows.
+bool has_unnamed_label(const CsvRow& row, std::size_t cells, std::size_t names) {
+  return cells == names + 1 && row.text.starts_with('"');
+}
+
+/// Whether the cell stands for a number, even one that is missing or cannot be read, such as NA or <0.1.
+bool is_meant_as_number(const std::string& cell) {
+  static const std::vector<std::string> missing{"na", "n/a", "nan", "null", "none", "inf", "-inf"};
+  const auto is_alphanumeric = [](char c) { return std::isalnum(static_cast<unsigned char>(c)) != 0; };
+  const auto first = std::ranges::find_if(cell, is_alphanumeric);
+  return (first != cell.end() && *first <= '9' && cell[0] != '(' && cell[0] != '[') ||
+         cell.starts_with('#') || std::ranges::count(missing, lower_case(cell)) > 0;
+}
+
+/// Finds the two columns of a table, and the row in which their numbers begin.
+class TwoColumns {
+ public:
+  TwoColumns(const Source& source, std::span<const std::string> names)
+      : file_(source.name), named_(!names.empty()) {
+    int lines = 0;
+    rows_ = csv_rows(source.text, lines);
+    if (named_) find_names(names);
+    std::erase_if(rows_, [](const CsvRow& row) { return row.is_comment; });
+    if (!named_ && !rows_.empty()) separator_ = csv_separator(rows_.back().text);
+    skip_headings();
+    if (!named_ && !heading_.empty() && !rows_.empty()) check_heading();
+  }
+
+  [[nodiscard]] std::vector<NumberPair> read() const {
+    CsvNumbers numbers(file_, separator_);
+    std::vector<NumberPair> pairs;
+    for (const CsvRow& row : rows_) {
+      std::vector<std::string> cells = cells_of(row);
+      check_width(row, cells);
+      cells.resize(std::max(cells.size(), heading_.size()));
+      const auto number = [&](std::size_t k) {
+        return numbers.read(cells[columns_[k]], row.line, named_ ? heading_[columns_[k]] : "");
+      };
+      pairs.push_back({number(0), number(1), row.line});
+    }
+    numbers.finish();
+    return pairs;
+  }
+
+ private:
+  [[nodiscard]] std::vector<std::string> cells_of(const CsvRow& row) const {
+    std::vector<std::string> cells = csv_cells(row.text, separator_);
+    if (heading_.size() > 1 && has_unnamed_label(row, cells.size(), heading_.size()) &&
+        !names_labels(heading_[0]) && is_label(cells[0]))
+      cells.erase(cells.begin());
+    return cells;
+  }
+
+  /// A number such as 0.5 is more likely a time.
+  static bool is_label(const std::string& cell) {
+    return !is_csv_number(cell) || cell.find_first_not_of("0123456789") == std::string::npos;
+  }
+
+  /// The names may stand in a comment, as NumPy writes them.
+  void find_names(std::span<const std::string> names) {
+    std::vector<std::string> widest;
+    for (auto row = rows_.begin(); row != rows_.end(); ++row) {
+      separator_ = csv_separator(row->text);
+      heading_ = csv_cells(row->text, separator_);
+      const auto count = [&](const std::string& name) { return std::ranges::count(heading_, name); };
+      if (heading_.size() > widest.size()) widest = heading_;
+      if (count(names[0]) == 0 || count(names[1]) == 0) continue;
+      for (std::size_t k = 0; k < 2; ++k) {
+        if (count(names[k]) > 1) bad_input({file_, row->line, 1}, "there are two columns '{}'", names[k]);
+        columns_[k] = static_cast<std::size_t>(std::ranges::find(heading_, names[k]) - heading_.begin());
+      }
+      rows_.erase(rows_.begin(), row + 1);
+      return;
+    }
+    bad_input("{} has no row with the names '{}' and '{}'; its widest row has {}", file_, names[0], names[1],
+              join_names(widest));
+  }
+
+  /// Titles, names and units end before the first row that starts with a number, or that is all numbers but
+  /// for a label. A row that only looks like numbers is a title if a heading follows, and is otherwise
+  /// refused later.
+  void skip_headings() {
+    std::size_t first = 0;
+    for (std::size_t k = 0; k < rows_.size(); ++k) {
+      std::vector<std::string> cells = csv_cells(rows_[k].text, separator_);
+      if (named_) {
+        cells = cells_of(rows_[k]);
+        cells.resize(std::max(cells.size(), heading_.size()));
+        cells = {cells[columns_[0]], cells[columns_[1]]};
+      }
+      if (cells.empty()) continue;
+      const auto numbers = static_cast<std::size_t>(std::ranges::count_if(cells, is_csv_number));
+      const bool numbered_names = !named_ && cells == std::vector<std::string>{"", "0", "1"};  // pandas
+      if (!numbered_names &&
+          (numbers > 1 || (cells.size() > 1 && is_csv_number(cells[0]) && !is_title(cells))))
+        break;
+      if (!numbered_names &&
+          (numbers > 0 || is_meant_as_number(cells[0]) || (named_ && cells[0] + cells[1] == "")))
+        continue;
+      first = k + 1;
+      // Units stand below the names, and are no wider.
+      if (!named_ && (cells.size() > heading_.size() || !is_heading_of_table())) {
+        heading_ = std::move(cells);
+        heading_line_ = rows_[k].line;
+      }
+    }
+    rows_.erase(rows_.begin(), rows_.begin() + static_cast<std::ptrdiff_t>(first));
+  }
+
+  /// Between spaces, a title such as "2024 field data" falls into cells.
+  [[nodiscard]] bool is_title(const std::vector<std::string>& cells) const {
+    return separator_ == ' ' && cells.size() > 2 &&
+           std::none_of(cells.begin() + 1, cells.end(), is_meant_as_number);
+  }
+
+  [[nodiscard]] bool is_heading_of_table() const {
+    return separator_ != ' ' && heading_.size() > 1 &&
+           heading_.size() >= csv_cells(rows_.back().text, separator_).size();
+  }
+
+  void check_heading() {
+    const Location at{file_, heading_line_, 1};
+    const auto is_one_number = [](const CsvRow& row) {
+      return row.text.find('"') == std::string_view::npos && csv_number(row.text).has_value();
+    };
+    if (heading_.size() == 1 && separator_ == ',' && std::ranges::all_of(rows_, is_one_number)) {
+      bad_input(at,
+                "under this one heading, the rows could be one column with decimal commas; a table needs two "
+                "columns, so give each a heading");
+    }
+    if (heading_.size() == 3 && names_labels(heading_[0]) &&
+        csv_cells(rows_.back().text, separator_).size() == 3)
+      columns_ = {1, 2};
+    const auto is_time = [&](std::size_t k) {
+      const std::string name = columns_[k] < heading_.size() ? heading_[columns_[k]] : "";
+      return name == "t" || lower_case(name.substr(0, name.find_first_of(" _(["))) == "time";
+    };
+    if (is_time(1) && !is_time(0)) bad_input(at, "the time seems to be the second column; {}", how_to_choose);
+  }
+
+  void check_width(const CsvRow& row, const std::vector<std::string>& cells) const {
+    const Location at{file_, row.line, 1};
+    if (named_) {
+      // Between spaces, an empty cell would shift the later ones.
+      if (cells.size() > heading_.size() || (separator_ == ' ' && cells.size() < heading_.size()))
+        bad_input(at, "this row has {} cells, but there are {} names ({})", cells.size(), heading_.size(),
+                  join_names(heading_));
+    } else if (cells.size() != columns_[1] + 1 || (columns_[0] == 1 && !is_label(cells[0]))) {
+      bad_input(at, "expected two columns, a time and a value, but this row has {}{}", cells.size(),
+                cells.size() > 2 && heading_.size() > 2 ? fmt::format("; {}", how_to_choose) : "");
+    }
+  }
+
+  static constexpr std::string_view how_to_choose =
+      R"(name the two in the table, as in columns = ["time", "flow"])";
+
+  std::string file_;
+  bool named_;
+  std::vector<CsvRow> rows_;
+  char separator_ = ',';
+  std::vector<std::string> heading_;
+  int heading_line_ = 0;
+  std::array<std::size_t, 2> columns_{0, 1};
+};
 
 class NamedCsv {
  public:
@@ -171,13 +364,11 @@ class NamedCsv {
 
   void begin(const CsvRow& row, std::size_t cells) {
     if (names_.empty()) bad_input({file_, row.line, 1}, "the columns need a row of names above them");
-    static const std::vector<std::string> label_names{"", "id", "index", "member", "subject", "unnamed: 0"};
-    if (names_.size() > 1 && !reader_.knows(names_[0]) &&
-        std::ranges::count(label_names, lower_case(names_[0])) > 0) {
+    if (names_.size() > 1 && !reader_.knows(names_[0]) && names_labels(names_[0])) {
       names_.erase(names_.begin());
       labels_ = 1;
-    } else if (cells == names_.size() + 1 && row.text.starts_with('"')) {
-      labels_ = 1;  // R's write.table puts nothing above them
+    } else if (has_unnamed_label(row, cells, names_.size())) {
+      labels_ = 1;
     }
     reader_.on_names(names_, {file_, names_line_, 1});
     values_.resize(names_.size());
@@ -197,24 +388,8 @@ class NamedCsv {
 
 }  // namespace
 
-std::vector<NumberPair> read_two_columns(const Source& source) {
-  int lines = 0;
-  std::vector<CsvRow> rows = csv_rows(source.text, lines);
-  std::erase_if(rows, [](const CsvRow& row) { return row.is_comment; });
-  const char separator = rows.empty() ? ',' : csv_separator(rows.back().text);
-  CsvNumbers numbers(source.name, separator);
-  std::vector<NumberPair> pairs;
-  for (const CsvRow& row : rows) {
-    const std::vector<std::string> cells = csv_cells(row.text, separator);
-    if (pairs.empty() && std::ranges::none_of(cells, starts_like_number)) continue;
-    if (cells.size() != 2) {
-      bad_input({source.name, row.line, 1}, "expected two columns, a time and a value, but this row has {}",
-                cells.size());
-    }
-    pairs.push_back({numbers.read(cells[0], row.line), numbers.read(cells[1], row.line), row.line});
-  }
-  numbers.finish();
-  return pairs;
+std::vector<NumberPair> read_two_columns(const Source& source, std::span<const std::string> names) {
+  return TwoColumns(source, names).read();
 }
 
 void read_named_columns(const std::filesystem::path& path, const NamedColumns& reader) {

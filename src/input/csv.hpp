@@ -17,8 +17,9 @@ struct NumberPair {
   int line;
 };
 
-/// Any headings are skipped.
-std::vector<NumberPair> read_two_columns(const Source& source);
+/// The two columns with these `names`. Without names the file must have just two, apart from a first one that
+/// numbers its rows, and any headings are skipped.
+std::vector<NumberPair> read_two_columns(const Source& source, std::span<const std::string> names = {});
 
 struct NamedColumns {
   /// Whether a name is one that the caller could take. It tells the row of names from titles.

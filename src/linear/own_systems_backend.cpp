@@ -34,7 +34,7 @@ class OwnSystemsBackend final : public Backend {
 bool own_systems_pay(const Model& model, const BackendOptions& options) {
   // A field fills in, and whoever sets PETSc's options wants its solvers.
   return options.kind == BackendOptions::Kind::automatic && !model.space && model.group().alone() &&
-         own_factors_pay(model) && !model.library->has_options();
+         !model.library->has_options() && own_factors_pay(model);
 }
 
 std::unique_ptr<Backend> make_own_systems_backend(std::unique_ptr<Backend> library) {

@@ -179,8 +179,7 @@ Equations differentiate(Graph& graph, std::span<const NodeId> written, std::size
   std::vector<NodeId> by_state;
   std::vector<NodeId> by_time(rhs.size(), graph.constant(0));
   std::vector<NodeId> by_itself(rhs.size(), graph.constant(0));
-  std::vector<Tangent::Partials> partials;
-  for (const NodeId id : rhs) partials.push_back(gradient(graph, id));
+  std::vector<Tangent::Partials> partials = gradients(graph, rhs);
   if (model.formulas->tangent) model.formulas->tangent->complete(graph, unknowns, rhs, partials, model);
   for (std::size_t i = 0; i < rhs.size(); ++i) {
     for (const auto& [input, partial] : partials[i]) {

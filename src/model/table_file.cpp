@@ -24,6 +24,16 @@ Source table_source(const Entry& file, const Source& model_source) {
   return read_source(path, "table");
 }
 
+std::vector<std::string> column_names(const Entry& table) {
+  const Entry* list = table.find("columns");
+  if (list == nullptr) return {};
+  std::vector<std::string> names;
+  for (const Entry& name : list->elements()) names.emplace_back(trim(name.text()));
+  if (names.size() != 2)
+    bad_input(list->at, R"(columns names the file's times and then its values, as in ["time", "flow"])");
+  return names;
+}
+
 struct TableRows {
   /// A value that depends on slots is 0 here.
   std::vector<NumberPair> numbers;
@@ -36,12 +46,14 @@ TableRows rows_of_table(const Entry& table, const Source& source, Symbols& symbo
     if (table.find("t") != nullptr || table.find("values") != nullptr)
       bad_input(file->key_at, "a table has either a file, or t and values; remove one");
     const Source csv = table_source(*file, source);
-    std::vector<NumberPair> rows = read_two_columns(csv);
+    std::vector<NumberPair> rows = read_two_columns(csv, column_names(table));
     model.files[file->text()] = csv.text;
     model.definition += fmt::format("\n# The rows of the table {}:\n", table.key);
     for (const NumberPair& row : rows) model.definition += fmt::format("# {}, {}\n", row.first, row.second);
     return {std::move(rows)};
   }
+  if (const Entry* columns = table.find("columns"))
+    bad_input(columns->key_at, "columns belongs to a table with a file");
   const std::vector<Entry> times = table.require("t", "[0, 1, 5]").elements();
   const Entry& list = table.require("values", "[0, 2, 1]");
   const std::vector<Entry> values = list.elements();
@@ -118,7 +130,7 @@ void read_tables(const Entry& root, const Source& source, Graph& graph, Symbols&
   for (const Entry& table : tables) {
     if (table.kind != Entry::Kind::table)
       bad_input(table.key_at, "start each table with a line such as [tables.inflow]");
-    table.allow_only({"t", "values", "file", "interpolation"});
+    table.allow_only({"t", "values", "file", "columns", "interpolation"});
     const Entry* interpolation = table.find("interpolation");
     const bool linear = interpolation == nullptr || interpolation->choice({"linear", "constant"}) == 0;
     const TableRows read = rows_of_table(table, source, symbols, model);

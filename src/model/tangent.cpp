@@ -82,6 +82,27 @@ std::vector<NodeId> flattened(std::span<const NodeId> rhs, std::span<const Tange
   return nodes;
 }
 
+/// Forward mode writes the expressions out again for each direction, so with a direction for each of their
+/// parameters it is quadratic. The partial derivatives by all leaves are shared among the directions, and
+/// leave each a short sum. They are none if forward mode is about as good: with few directions, or many
+/// states.
+std::vector<std::map<NodeId, NodeId>> shared_partials(Graph& graph, std::span<const NodeId> roots,
+                                                      std::size_t directions) {
+  // Deriving one root costs no more than one direction does, and as a rule far less.
+  constexpr std::size_t fewest_directions = 16;
+  constexpr std::size_t roots_per_direction = 4;
+  if (directions < fewest_directions || roots.size() > roots_per_direction * directions) return {};
+  const std::size_t forward = graph.reachable(roots).size();
+  std::size_t terms = 0;
+  std::vector<std::map<NodeId, NodeId>> partials;
+  for (const NodeId root : roots) {
+    for (const auto& [leaf, partial] : partials.emplace_back(gradient_by_leaves(graph, root)))
+      terms += graph[leaf].op == Op::input ? 1 : 0;
+    if (2 * terms > forward) return {};
+  }
+  return partials;
+}
+
 }  // namespace
 
 Tangent::Tangent(const Model& model, std::vector<Direction> directions, bool holds_l)
@@ -92,11 +113,13 @@ Tangent::Tangent(const Model& model, std::vector<Direction> directions, bool hol
 
 std::vector<NodeId> Tangent::along(Graph& graph, std::size_t direction, std::size_t unknowns,
                                    std::span<const NodeId> roots) const {
-  return tangents(graph, roots, [&](Node leaf) {
-    if (leaf.op == Op::slot) return slopes_[leaf.index][direction];
-    if (leaf.index == 0 || leaf.index > unknowns) return graph.constant(0);
-    return graph.input(leaf.index + (1 + direction) * variables_);
-  });
+  return tangents(graph, roots, [&](Node leaf) { return seed(graph, direction, unknowns, leaf); });
+}
+
+NodeId Tangent::seed(Graph& graph, std::size_t direction, std::size_t unknowns, Node leaf) const {
+  if (leaf.op == Op::slot) return slopes_[leaf.index][direction];
+  if (leaf.index == 0 || leaf.index > unknowns) return graph.constant(0);
+  return graph.input(leaf.index + (1 + direction) * variables_);
 }
 
 bool Tangent::is_by(const std::string& parameter) const {
@@ -112,7 +135,7 @@ void Tangent::find_slopes(Graph& graph, const Slots& slots) {
       if (!slot.is_state && directions_[j].name == slot.name) {
         slopes[j] = slot.varies ? graph.select(slot.leaf, slot.leaf, graph.constant(1))
                                 : graph.constant(relative_unit(static_cast<double>(graph[slot.leaf].value)));
-      } else if (!slot.given) {
+      } else if (!slot.given && !graph.is_constant(slot.definition)) {
         slopes[j] = along(graph, j, 0, {&slot.definition, 1})[0];
       }
     }
@@ -137,6 +160,7 @@ void Tangent::extend(Graph& graph, std::size_t unknowns, std::span<NodeId> rows)
 /// A term whose factor is 0 is gone from the model, and its breaks with it. But its derivative is not.
 void Tangent::refuse_hidden_breaks(const Graph& graph, std::span<const NodeId> rhs) const {
   const std::set<std::size_t> own = switches_in(graph, rhs.first(variables_));
+  if (own == switches_in(graph, rhs)) return;
   for (std::size_t j = 0; j < directions_.size(); ++j) {
     if (std::ranges::includes(own, switches_in(graph, block(rhs, 1 + j, variables_)))) continue;
     bad_input(
@@ -168,9 +192,17 @@ void Tangent::complete(Graph& graph, std::size_t unknowns, std::span<NodeId> rhs
 
   for (Partials& row : partials) row.erase(row.upper_bound(unknowns), row.end());
   const std::vector<NodeId> own = flattened(rhs.first(variables_), partials);
+  const auto shared = shared_partials(graph, own, directions_.size());
   for (std::size_t j = 0; j < directions_.size(); ++j) {
     const std::size_t shift = (1 + j) * variables_;
-    const std::vector<NodeId> changes = along(graph, j, unknowns, own);
+    std::vector<NodeId> changes = shared.empty() ? along(graph, j, unknowns, own) : std::vector<NodeId>();
+    for (const auto& by_leaf : shared) {
+      NodeId& sum = changes.emplace_back(graph.constant(0));
+      for (const auto& [leaf, partial] : by_leaf) {
+        const NodeId change = seed(graph, j, unknowns, graph[leaf]);
+        if (!graph.is(change, 0)) sum = graph.add(sum, chained(graph, change, partial));
+      }
+    }
     auto change = changes.begin();
     for (std::size_t i = 0; i < variables_; ++i) {
       rhs[shift + i] = *change++;

@@ -49,6 +49,7 @@ class Tangent {
  private:
   std::vector<NodeId> along(Graph& graph, std::size_t direction, std::size_t unknowns,
                             std::span<const NodeId> roots) const;
+  NodeId seed(Graph& graph, std::size_t direction, std::size_t unknowns, Node leaf) const;
   void find_slopes(Graph& graph, const Slots& slots);
   void refuse_hidden_breaks(const Graph& graph, std::span<const NodeId> rhs) const;
 

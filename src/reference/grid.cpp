@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "reference/break_limit.hpp"
 #include "reference/flow.hpp"
 #include "reference/reference.hpp"
 #include "solve/default_tolerances.hpp"
@@ -74,6 +75,7 @@ std::vector<double> base_grid(const Model& model) {
         [&] { times = model.group().leads() ? base_grid(model.whole()) : std::vector<double>(); });
     return model.group().first(std::move(times));
   }
+  check_scheduled_breaks(model);
   times = radau_steps(model);
   if (!model.has_breaks()) return times;
   const Trajectory trajectory = trace_solution(model);

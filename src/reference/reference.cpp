@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "reference/break_limit.hpp"
 #include "solve/sizes.hpp"
 #include "support/error.hpp"
 
@@ -11,7 +12,6 @@ namespace stiffbench {
 namespace {
 
 constexpr std::size_t most_checkpoint_doubles = std::size_t{1} << 22U;
-constexpr std::size_t most_break_doubles = std::size_t{1} << 26U;
 constexpr std::uint64_t most_trace_steps = 20'000'000;
 
 void place(FlowState& state, std::size_t lane, const Checkpoint& checkpoint) {
@@ -154,6 +154,7 @@ const Checkpoint& Trajectory::before(const Model& model, double t) const {
 }
 
 Trajectory trace_solution(const Model& model) {
+  check_scheduled_breaks(model);
   Trajectory trajectory;
   std::vector<Checkpoint>& kept = trajectory.checkpoints;
   TrackingFlow flow(model);
@@ -173,7 +174,7 @@ Trajectory trace_solution(const Model& model) {
                     state.step});
     if (has_precise_flow(model)) kept.back().lo.assign(state.y.lo.begin(), state.y.lo.end());
   };
-  const std::size_t each = model.whole_size() + model.switches.size() + 16;
+  const std::size_t each = checkpoint_size(model);
   // Each step from a checkpoint to a pair is taken twice, so a large model may use more memory for a few
   // dozen.
   const std::size_t capacity = std::max(std::clamp<std::size_t>(8 * most_checkpoint_doubles / each, 8, 32),
@@ -184,9 +185,7 @@ Trajectory trace_solution(const Model& model) {
   raise_peaks(state.y.hi, trajectory.peak);
   const bool reached = flow.advance(model.span[1], most_trace_steps, [&](Break kind) {
     raise_peaks(state.y.hi, trajectory.peak);
-    if (kind != Break::none && ++breaks * each > most_break_doubles)
-      throw ModelFailure(
-          fmt::format("{} has over {} breaks, too many to keep; shorten the span", model.name, breaks - 1));
+    if (kind != Break::none) check_breaks(model, ++breaks);
     if (kind == Break::none && ++trajectory.steps % stride != 0) return;
     keep(kind);
     if (kept.size() <= capacity + breaks) return;

@@ -8,8 +8,10 @@
 #include <cstdlib>
 #include <numeric>
 
+#include "store/size_limit.hpp"
 #include "support/error.hpp"
 #include "support/handle.hpp"
+#include "support/text.hpp"
 
 #define CHECK_HDF5(call) checked((call), #call)
 
@@ -56,17 +58,30 @@ Id create_file(const std::filesystem::path& path) {
   return Id(CHECK_HDF5(H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access)));
 }
 
+/// One that is no file to the system, and so knows no limit on its size.
+Id create_draft() {
+  constexpr std::size_t growth = std::size_t{1} << 20U;
+  const Id access(CHECK_HDF5(H5Pcreate(H5P_FILE_ACCESS)));
+  CHECK_HDF5(H5Pset_fapl_core(access, growth, false));
+  return Id(CHECK_HDF5(H5Fcreate("/dev/null/draft", H5F_ACC_TRUNC, H5P_DEFAULT, access)));
+}
+
 class Writer {
  public:
-  Writer(const std::filesystem::path& path, const Contents& contents)
-      : contents_(contents), file_(create_file(path)) {}
+  /// Without `reserves`, the reserved datasets get no room.
+  Writer(Id file, const Contents& contents, bool reserves)
+      : contents_(contents), file_(std::move(file)), reserves_(reserves) {}
+
+  [[nodiscard]] std::uint64_t size() const {
+    return static_cast<std::uint64_t>(CHECK_HDF5(H5Fget_file_image(file_, nullptr, 0)));
+  }
 
   std::map<std::string, Extent> run() {
     std::map<std::string, Extent> extents;
     for (const Contents::Reserved& dataset : contents_.reserved) {
       const std::array types{H5T_NATIVE_DOUBLE, H5T_NATIVE_INT64, H5T_NATIVE_UINT8};
       const hid_t id =
-          create(dataset.name, dataset.axes, types[static_cast<std::size_t>(dataset.type)], true);
+          create(dataset.name, dataset.axes, types[static_cast<std::size_t>(dataset.type)], reserves_);
       extents[dataset.name] = {H5Dget_offset(id), H5Dget_storage_size(id)};
     }
     for (const Contents::Dataset& dataset : contents_.datasets) {
@@ -139,9 +154,30 @@ class Writer {
 
   const Contents& contents_;
   Id file_;
+  bool reserves_;
   Id text_ = text_type();
   std::map<std::string, std::pair<Strings, Id>> open_;
 };
+
+/// HDF5 crashes as it cleans up after a failed write, so none may fail. The limit holds for a file in memory
+/// too.
+void check_size_limit(const Contents& contents) {
+  // HDF5 hands out room in blocks of this size, so each dataset can leave such a gap.
+  constexpr std::uint64_t block_size = 2048;
+  const std::optional<std::uint64_t> limit = file_size_limit();
+  if (!limit) return;
+  Writer draft(create_draft(), contents, false);
+  draft.run();
+  std::uint64_t size = draft.size() + 2 * block_size;
+  for (const Contents::Reserved& dataset : contents.reserved) {
+    std::uint64_t bytes = dataset.element_size();
+    for (const std::string& axis : dataset.axes) bytes *= contents.lengths.at(axis);
+    size += bytes + block_size;
+  }
+  if (size > *limit)
+    fail("the result file needs {} or more; {}, and the same command will resume",
+         format_bytes(static_cast<double>(size)), size_limit_remedy());
+}
 
 Id open_to_read(const std::filesystem::path& path) {
   start_library();
@@ -205,7 +241,8 @@ std::vector<Element> read_dataset(const std::filesystem::path& path, const std::
 
 std::map<std::string, Extent> write_hdf5(const std::filesystem::path& path, const Contents& contents) {
   start_library();
-  return Writer(path, contents).run();
+  check_size_limit(contents);
+  return Writer(create_file(path), contents, true).run();
 }
 
 Attributes read_attributes(const std::filesystem::path& path) {

@@ -11,6 +11,7 @@
 #include <cerrno>
 #include <cstring>
 
+#include "store/size_limit.hpp"
 #include "support/error.hpp"
 
 namespace stiffbench {
@@ -54,11 +55,12 @@ void RawFile::close(int* descriptor) {
 }
 
 void RawFile::failed(const char* action) const {
-  const char* remedy = errno == EFBIG                       ? "raise the limit on file sizes"
-                       : errno == ENOSPC || errno == EDQUOT ? "free some disk space"
-                                                            : nullptr;
-  fail("cannot {} {}: {}{}", action, path_.string(), std::strerror(errno),
-       remedy != nullptr ? fmt::format("; {}, and the same command will resume", remedy) : "");
+  const int cause = errno;
+  const std::string remedy = cause == EFBIG                       ? size_limit_remedy()
+                             : cause == ENOSPC || cause == EDQUOT ? "free some disk space"
+                                                                  : "";
+  fail("cannot {} {}: {}{}", action, path_.string(), std::strerror(cause),
+       remedy.empty() ? "" : fmt::format("; {}, and the same command will resume", remedy));
 }
 
 std::uint64_t RawFile::size() const {

@@ -17,8 +17,9 @@ constexpr std::size_t smallest_filled = 16;
 /// Beyond these, supernodes and blocks make a library faster.
 constexpr std::size_t largest_filled = 200;
 constexpr std::size_t most_sparse_updates = 2'000'000;
-constexpr std::size_t largest_sparse = 5000;
-/// Without a library, sparse factors are kept until their list of updates takes 200 MB.
+/// A larger model may have this many for each state, as a band of 20 on each side has.
+constexpr std::size_t most_updates_per_state = 400;
+/// No list of updates may take over 200 MB. Without a library, that is the only limit.
 constexpr std::size_t most_sparse_updates_alone = 50'000'000;
 /// Longer code would outgrow the caches, and take long to write.
 constexpr std::size_t most_assembled_operations = 100'000;
@@ -40,8 +41,10 @@ struct Factoring {
 
   explicit Factoring(const Model& model) {
     const std::size_t n = model.pattern.size();
-    const auto budget =
-        static_cast<double>(model.library != nullptr ? most_sparse_updates : most_sparse_updates_alone);
+    const auto budget = static_cast<double>(
+        model.library != nullptr
+            ? std::clamp(most_updates_per_state * n, most_sparse_updates, most_sparse_updates_alone)
+            : most_sparse_updates_alone);
     const std::size_t most_updates =
         n < smallest_filled ? SIZE_MAX : static_cast<std::size_t>(std::min(filled_factor_work(n), budget));
     if (Elimination steps(model.pattern, most_updates); steps.pivots.size() == n) sparse = std::move(steps);
@@ -240,7 +243,7 @@ bool has_sparse_factors(const Model& model) {
 }
 
 bool own_factors_pay(const Model& model) {
-  return model.size() <= largest_filled || (model.size() <= largest_sparse && has_sparse_factors(model));
+  return model.size() <= largest_filled || has_sparse_factors(model);
 }
 
 std::unique_ptr<LinearSystem> make_unpivoted_system(const Backend& backend, std::complex<double> shift) {

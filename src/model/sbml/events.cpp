@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <set>
 
 namespace stiffbench {
@@ -51,25 +52,57 @@ void write_event(const SbmlEvent& event, const std::string& file, const EventSco
   TranslatedEvent translated = timing_of(event, file, scope);
   for (const auto& [target, value] : changes) warn_of_tie(translated, target.name, contests);
 
-  // A concentration from the time of the trigger becomes an amount by the size at the time of firing. So a
-  // twin just ahead of the event keeps the values. It changes nothing else, so no event can come between.
+  std::vector<std::pair<std::string, Text>> assignments;
+  std::vector<std::optional<Text>> sizes;
+  for (const auto& [target, value] : changes) {
+    if (target.unbounded) {
+      std::ranges::move(target.unbounded->parts(value), std::back_inserter(assignments));
+    } else {
+      assignments.emplace_back(target.name, value);
+    }
+    sizes.resize(assignments.size(), target.size);
+  }
+
+  // A concentration from the time of the trigger becomes an amount by the size at the time of firing. So the
+  // event only hands its values to a second one, which assigns them before any other can fire.
+  std::optional<TranslatedEvent> relay;
   if (translated.values_from_trigger &&
       std::ranges::any_of(changes, [](const auto& change) { return change.first.size_varies; })) {
-    TranslatedEvent twin = translated;
-    for (auto& [target, value] : changes) {
-      const std::string kept = scope.fresh(target.name + "_next");
-      out.add_parameter(kept, {"0"}, translated.origin);
-      twin.assignments.emplace_back(kept, std::exchange(value, Text{kept}));
+    const Location& origin = translated.origin;
+    const std::string due = scope.fresh(changes[0].first.name + "_due");
+    out.add_parameter(due, {"0"}, origin);
+    relay = {.name = translated.name,
+             .origin = origin,
+             .when = {{due + " > 0.5"}, origin},
+             .delay = {},
+             .priority = TranslatedEvent::Formula{number_text(HUGE_VAL), origin},
+             .assignments = {{due, {"0"}}}};
+    translated.assignments.emplace_back(due, Text{"1"});
+    for (auto& [name, value] : assignments) {
+      const std::string kept = scope.fresh(name + "_next");
+      out.add_parameter(kept, {"0"}, origin);
+      translated.assignments.emplace_back(kept, std::exchange(value, Text{kept}));
     }
-    out.add_event(twin);
-    translated.values_from_trigger = false;
   }
-  for (const auto& [target, value] : changes)
-    translated.assignments.emplace_back(target.name, target.size ? value * *target.size : value);
+  for (std::size_t k = 0; k < assignments.size(); ++k) {
+    const auto& [name, value] = assignments[k];
+    const std::optional<Text>& size = sizes[k];
+    (relay ? *relay : translated).assignments.emplace_back(name, size ? value * *size : value);
+  }
+  if (relay) out.add_event(*relay);
   out.add_event(translated);
 }
 
 }  // namespace
+
+std::vector<std::pair<std::string, Text>> Unbounded::parts(const Text& value) const {
+  return {{finite, {fmt::format("if(abs({0}) < 1/0, {0}, 0)", value.text)}},
+          {kind, {fmt::format("if(abs({0}) < 1/0, 0, if(({0}) > 0, 1, if(({0}) < 0, -1, 2)))", value.text)}}};
+}
+
+Text Unbounded::whole() const {
+  return {fmt::format("if({0} < -0.5, -1/0, if({0} < 0.5, {1}, if({0} < 1.5, 1/0, 0/0)))", kind, finite)};
+}
 
 std::vector<const EventAssignment*> effective_assignments(const SbmlEvent& event) {
   std::vector<const EventAssignment*> found;

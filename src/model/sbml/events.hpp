@@ -5,12 +5,25 @@
 
 namespace stiffbench {
 
+/// A parameter that events change is a state, and so must be finite. One that can be INF or NaN is kept as
+/// two: its value if that is finite, and its kind, which is 0 for finite, 1 for INF, -1 for -INF and 2 for
+/// NaN.
+struct Unbounded {
+  std::string finite;
+  std::string kind;
+
+  /// The two names, and what they are for this value.
+  [[nodiscard]] std::vector<std::pair<std::string, Text>> parts(const Text& value) const;
+  [[nodiscard]] Text whole() const;
+};
+
 /// What an event assignment to an identifier sets in the model file.
 struct EventTarget {
   std::string name;
   /// The compartment's size, if the assignment gives a concentration and the name is that of an amount.
   std::optional<Text> size = {};
   bool size_varies = false;
+  std::optional<Unbounded> unbounded = {};
 };
 
 /// How the rest of the model is written.

@@ -7,6 +7,7 @@
 #include <set>
 #include <utility>
 
+#include "model/sbml/disguise.hpp"
 #include "model/sbml/events.hpp"
 
 namespace stiffbench {
@@ -26,6 +27,8 @@ struct Symbol {
   MathAt assignment;
   MathAt rate;
   bool set_by_event = false;
+  std::vector<const ASTNode*> event_values;
+  std::optional<Unbounded> unbounded;
   bool writing_rate = false;
   std::vector<std::tuple<const Reaction*, const SpeciesReference*, bool>> changes;  // true for a product
 
@@ -47,9 +50,9 @@ class Importer {
   Importer(const SbmlModel& model, std::string file)
       : model_(model), file_(std::move(file)), writer_(model), out_(file_) {
     declare_all();
-    choose_names();
     attach_math();
     attach_events();
+    choose_names();
   }
 
   Source run() {
@@ -126,15 +129,43 @@ class Importer {
     return name;
   }
 
+  /// Whether the file gives it INF or NaN, at the start or in an event, itself or through other symbols.
+  [[nodiscard]] bool may_be_unbounded(const Symbol& symbol) const {
+    std::set<const Symbol*> seen;
+    std::vector<const ASTNode*> values;
+    const auto follow = [&](const Symbol& next) {
+      if (!seen.insert(&next).second) return false;
+      values.insert(values.end(), next.event_values.begin(), next.event_values.end());
+      const MathAt& formula = next.assignment ? next.assignment : next.initial;
+      if (formula) values.push_back(formula.math);
+      return !formula && next.value && !std::isfinite(*next.value);
+    };
+    bool found = follow(symbol);
+    while (!found && !values.empty()) {
+      const ASTNode& node = *values.back();
+      values.pop_back();
+      const auto named = node.getType() == AST_NAME ? symbols_.find(node.getName()) : symbols_.end();
+      found =
+          named != symbols_.end() ? follow(named->second) : node.isReal() && !std::isfinite(node.getReal());
+      // Every other operand of piecewise is a condition.
+      const unsigned stride = node.getType() == AST_FUNCTION_PIECEWISE ? 2 : 1;
+      for (unsigned i = 0; i < node.getNumChildren(); i += stride) values.push_back(node.getChild(i));
+    }
+    return found;
+  }
+
   void choose_names() {
     for (auto& [id, symbol] : symbols_) {
       symbol.name = id == "t" || id == "pi" ? fresh(id) : id;
       if (symbol.name != id) out_.add_column(id, {symbol.name}, symbol.at);
+      if (symbol.species == nullptr && symbol.set_by_event && !symbol.rate && may_be_unbounded(symbol))
+        symbol.unbounded = Unbounded{fresh(id + "_finite"), fresh(id + "_kind")};
       if (symbol.species == nullptr) continue;
       const Compartment* compartment = model_.getCompartment(symbol.species->getCompartment());
       if (compartment == nullptr) bad_input(symbol.at, "the species '{}' is in no known compartment", id);
       symbol.compartment = &symbols_.at(compartment->getId());
-      const bool point = compartment->getSpatialDimensionsAsDouble() == 0 && !compartment->isSetSize();
+      const bool point = compartment->getSpatialDimensionsAsDouble() == 0 && !compartment->isSetSize() &&
+                         !symbol.compartment->initial && !symbol.compartment->varies();
       if (!symbol.species->getHasOnlySubstanceUnits() && !point) symbol.concentration = fresh(id + "_conc");
     }
   }
@@ -164,6 +195,7 @@ class Importer {
         if (symbol.assignment || symbol.reaction != nullptr)
           bad_input(place(*assignment), "an event cannot set '{}', which is computed", id);
         symbol.set_by_event = true;
+        symbol.event_values.push_back(assignment->getMath());
       }
     }
   }
@@ -171,6 +203,7 @@ class Importer {
   static Text size_of(const Symbol& symbol) { return {symbol.compartment->name}; }
 
   static EventTarget event_target(const Symbol& symbol) {
+    if (symbol.unbounded) return {.name = symbol.name, .unbounded = symbol.unbounded};
     if (symbol.concentration.empty() || symbol.concentration_leads()) return {symbol.in_math()};
     return {symbol.name, size_of(symbol), symbol.compartment->varies()};
   }
@@ -288,6 +321,10 @@ class Importer {
                      symbol.start_at());
     } else if (symbol.reacts()) {
       out_.add_state(symbol.name, net_production(symbol), symbol.at, start, symbol.start_at());
+    } else if (symbol.unbounded) {
+      for (const auto& [name, value] : symbol.unbounded->parts(start))
+        out_.add_parameter(name, value, symbol.start_at());
+      out_.define(symbol.name, symbol.unbounded->whole(), symbol.at);
     } else {
       out_.add_parameter(symbol.name, start, symbol.start_at());
     }
@@ -301,8 +338,8 @@ class Importer {
     for (unsigned i = 0; i < law->getNumParameters(); ++i) {
       const Parameter& local = *law->getParameter(i);
       if (!local.isSetValue())
-        bad_input(place(local), "'{}' in the reaction '{}' has no value", local.getId(), id);
-      out_.add_parameter(locals[local.getId()] = fresh(id + "_" + local.getId()),
+        bad_input(place(local), "'{}' in the reaction '{}' has no value", written_id(local), id);
+      out_.add_parameter(locals[local.getId()] = fresh(id + "_" + written_id(local)),
                          number_text(local.getValue()), place(local));
     }
     out_.define(symbol.name, math(math_of(law), false, locals), place(*law));

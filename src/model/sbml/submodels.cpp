@@ -10,6 +10,8 @@
 
 #include <algorithm>
 
+#include "model/sbml/disguise.hpp"
+
 namespace stiffbench {
 namespace {
 
@@ -27,11 +29,22 @@ class SubmodelCheck {
   SubmodelCheck(const SBMLDocument& document, const std::string& file)
       : definitions_(dynamic_cast<const CompSBMLDocumentPlugin&>(*document.getPlugin("comp"))), file_(file) {}
 
-  void visit(const SbmlModel& model) {
+  /// `converted` says whether the model's time has a conversion factor.
+  void visit(const SbmlModel& model, bool converted = false) {
+    for (unsigned i = 0; converted && i < model.getNumFunctionDefinitions(); ++i) {
+      const FunctionDefinition& function = *model.getFunctionDefinition(i);
+      if (!reads_clock(function)) continue;
+      bad_input(place_in(file_, function),
+                "the function '{}' uses rateOf or the time in a submodel whose time is converted; pass that "
+                "value to it as an argument",
+                function.getId());
+    }
     const CompModelPlugin* submodels = submodels_of(model);
     path_.push_back(model.getId());
-    for (unsigned i = 0; submodels != nullptr && i < submodels->getNumSubmodels(); ++i)
-      visit(definition_of(*submodels->getSubmodel(i)));
+    for (unsigned i = 0; submodels != nullptr && i < submodels->getNumSubmodels(); ++i) {
+      const Submodel& submodel = *submodels->getSubmodel(i);
+      visit(definition_of(submodel), converted || submodel.isSetTimeConversionFactor());
+    }
     path_.pop_back();
   }
 
@@ -67,11 +80,16 @@ bool flatten_submodels(SBMLDocument& document, const std::string& file) {
               prefix);
   }
   SubmodelCheck(document, file).visit(*document.getModel());
+  auto& definitions = dynamic_cast<CompSBMLDocumentPlugin&>(*document.getPlugin("comp"));
+  for (unsigned i = 0; i < definitions.getNumModelDefinitions(); ++i)
+    disguise(*definitions.getModelDefinition(i));
   ConversionProperties options;
   options.addOption("flatten comp", true);
   // Validation would refuse a model for its units, and crashes on a function that calls itself.
   options.addOption("performValidation", false);
-  return document.convert(options) == LIBSBML_OPERATION_SUCCESS;
+  if (document.convert(options) != LIBSBML_OPERATION_SUCCESS) return false;
+  uncover(*document.getModel());
+  return true;
 }
 
 }  // namespace stiffbench

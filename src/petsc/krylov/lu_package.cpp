@@ -56,6 +56,31 @@ void use_mumps([[maybe_unused]] PC pc) {
 #endif
 }
 
+bool enlarge_work_arrays([[maybe_unused]] PC pc) {
+#ifdef PETSC_HAVE_MUMPS
+  // The values of INFOG(1) for which MUMPS's manual asks for a larger ICNTL(14), the margin in percent.
+  constexpr std::array<PetscInt, 6> too_small{-8, -9, -14, -15, -17, -20};
+  constexpr PetscInt margin_control = 14;
+  constexpr PetscInt widest_margin = 100'000;
+  MatSolverType package = nullptr;
+  if (lu_pivots(pc)) CHECK_PETSC(PCFactorGetMatSolverType(pc, &package));
+  if (package == nullptr || std::string_view(package) != MATSOLVERMUMPS) return false;
+  Mat factors = nullptr;  // owned by the PC
+  PetscInt cause = 0;
+  PetscInt margin = 0;
+  CHECK_PETSC(PCFactorGetMatrix(pc, &factors));
+  CHECK_PETSC(MatMumpsGetInfog(factors, 1, &cause));
+  CHECK_PETSC(MatMumpsGetIcntl(factors, margin_control, &margin));
+  if (std::ranges::count(too_small, cause) == 0 || margin > widest_margin) return false;
+  // Each failure costs part of a factorisation, so the arrays double.
+  CHECK_PETSC(MatMumpsSetIcntl(factors, margin_control, 2 * margin + 100));
+  CHECK_PETSC(MatFactorClearError(factors));
+  return true;
+#else
+  return false;
+#endif
+}
+
 void use_lu(PC pc, Mat matrix) {
   CHECK_PETSC(PCSetType(pc, PCLU));
   CHECK_PETSC(PCFactorSetMatSolverType(pc, best_lu_package(matrix).c_str()));

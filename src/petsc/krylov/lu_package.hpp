@@ -17,6 +17,9 @@ inline constexpr std::size_t widest_for_umfpack = 1450;
 void use_lu(PC pc, Mat matrix);
 /// Turns an LU that has its matrix over to MUMPS, if PETSc has that. It is slower, but has no such limit.
 void use_mumps(PC pc);
+/// MUMPS sizes its work arrays before it pivots, and PETSc calls it lack of memory if they prove too small.
+/// If that is why `pc` has failed, they are enlarged for all later factorisations, and the result is true.
+bool enlarge_work_arrays(PC pc);
 /// Whether `pc` is an LU by one of those that pivot.
 bool lu_pivots(PC pc);
 

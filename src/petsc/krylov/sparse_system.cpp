@@ -10,6 +10,7 @@
 #include "petsc/krylov/augmented.hpp"
 #include "petsc/krylov/lu_package.hpp"
 #include "petsc/krylov/schwarz.hpp"
+#include "petsc/petsc_options.hpp"
 #include "petsc/runtime.hpp"
 #include "support/error.hpp"
 #include "support/text.hpp"
@@ -25,6 +26,13 @@ constexpr double backward_error_limit = 1e-10;
 constexpr double pivoted_backward_error_limit = 1e-8;
 /// A KSP's tolerances apply to the preconditioned residual, so the true one may exceed them by this factor.
 constexpr double preconditioner_allowance = 100;
+
+/// Whoever gives an option for MUMPS wants MUMPS.
+bool has_mumps_options(const std::string& prefix) {
+  return std::ranges::any_of(solver_options_in_force(), [&](const auto& option) {
+    return option.first.starts_with("-" + prefix + "mat_mumps_");
+  });
+}
 
 }  // namespace
 
@@ -79,8 +87,9 @@ void KspSystem::configure() {
   schwarz ? use_schwarz(ksp_, pattern_, c_.rows()) : use_lu(pc, matrix_);
   PetscBool package_given = PETSC_FALSE;
   CHECK_PETSC(PetscOptionsHasName(nullptr, prefix, "-pc_factor_mat_solver_type", &package_given));
-  if (lu && group_.alone() && package_given == PETSC_FALSE && right_side_.size() > always_fits_umfpack &&
-      c_.rows() * widest_front(pattern_) > widest_for_umfpack)
+  if (lu && group_.alone() && package_given == PETSC_FALSE &&
+      (has_mumps_options(options_prefix_) ||
+       (right_side_.size() > always_fits_umfpack && c_.rows() * widest_front(pattern_) > widest_for_umfpack)))
     use_mumps(pc);
   CHECK_PETSC(KSPSetFromOptions(ksp_));
 
@@ -149,6 +158,10 @@ Status KspSystem::run_solver(Out x) {
     PCFailedReason cause = PC_NOERROR;
     CHECK_PETSC(KSPGetPC(ksp_, &pc));
     CHECK_PETSC(PCGetFailedReason(pc, &cause));
+    if (enlarge_work_arrays(pc)) {
+      set_values(matrix_, values_);  // so that it is factored again
+      return run_solver(x);
+    }
     if (cause == PC_FACTOR_OUTMEMORY) give_up("ran out of memory");
     if (cause == PC_FACTOR_OTHER) give_up("failed, though not at a zero pivot");
     return Status::singular;

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "model/member.hpp"
+#include "reference/break_limit.hpp"
 #include "solve/reference_backend.hpp"
 #include "support/hash.hpp"
 
@@ -93,6 +94,7 @@ Checks::Checks(const Subject& subject)
 }
 
 void Checks::solve_nominal() {
+  check_scheduled_breaks(model_);
   const double needed = settings_.accuracy / reference_margin;
   TrueSolution& truth = nominal_.truth;
   truth = find_true_solution(model_, *make_reference_backend(model_, false), model_,

@@ -15,6 +15,7 @@ namespace stiffbench {
 namespace {
 
 constexpr std::size_t most_lists = 65'536;
+constexpr std::size_t marks_per_queued_node = 64;
 constexpr int highest_unrolled_power = 32;
 
 }  // namespace
@@ -206,6 +207,15 @@ std::vector<NodeId> Graph::reachable(std::span<const NodeId> roots) const {
     if (!found.empty() && found.back() == id) continue;
     found.push_back(id);
     for (const NodeId operand : nodes_[id].arguments()) waiting.push(operand);
+    // Once it has paid for them, a mark for each earlier node is quicker than the queue.
+    if (found.size() * marks_per_queued_node < id) continue;
+    std::vector<char> marked(id + std::size_t{1});
+    for (; !waiting.empty(); waiting.pop()) marked[waiting.top()] = 1;
+    for (NodeId next = id; next-- > 0;) {
+      if (marked[next] == 0) continue;
+      found.push_back(next);
+      for (const NodeId operand : nodes_[next].arguments()) marked[operand] = 1;
+    }
   }
   std::ranges::reverse(found);
   return found;

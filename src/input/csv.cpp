@@ -163,8 +163,8 @@ bool is_meant_as_number(const std::string& cell) {
   static const std::vector<std::string> missing{"na", "n/a", "nan", "null", "none", "inf", "-inf"};
   const auto is_alphanumeric = [](char c) { return std::isalnum(static_cast<unsigned char>(c)) != 0; };
   const auto first = std::ranges::find_if(cell, is_alphanumeric);
-  return (first != cell.end() && *first <= '9' && cell[0] != '(' && cell[0] != '[') ||
-         cell.starts_with('#') || std::ranges::count(missing, lower_case(cell)) > 0;
+  return (first != cell.end() && *first <= '9') || cell.starts_with('#') ||
+         std::ranges::count(missing, lower_case(cell)) > 0;
 }
 
 /// Finds the two columns of a table, and the row in which their numbers begin.
@@ -176,7 +176,7 @@ class TwoColumns {
     rows_ = csv_rows(source.text, lines);
     if (named_) find_names(names);
     std::erase_if(rows_, [](const CsvRow& row) { return row.is_comment; });
-    if (!named_ && !rows_.empty()) separator_ = csv_separator(rows_.back().text);
+    if (!named_) find_separator();
     skip_headings();
     if (!named_ && !heading_.empty() && !rows_.empty()) check_heading();
   }
@@ -209,6 +209,16 @@ class TwoColumns {
   /// A number such as 0.5 is more likely a time.
   static bool is_label(const std::string& cell) {
     return !is_csv_number(cell) || cell.find_first_not_of("0123456789") == std::string::npos;
+  }
+
+  /// By the last row of numbers, as titles and notes have their own punctuation.
+  void find_separator() {
+    const auto has_number = [](const CsvRow& row) {
+      const std::vector<std::string> cells = csv_cells(row.text, csv_separator(row.text));
+      return std::ranges::count_if(cells, is_csv_number) > 1;
+    };
+    const auto last = std::find_if(rows_.rbegin(), rows_.rend(), has_number);
+    if (!rows_.empty()) separator_ = csv_separator((last != rows_.rend() ? *last : rows_.back()).text);
   }
 
   /// The names may stand in a comment, as NumPy writes them.

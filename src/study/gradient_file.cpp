@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "linear/library.hpp"
 #include "reference/gradient_reference.hpp"
 #include "support/least_squares.hpp"
 #include "support/table.hpp"
@@ -26,6 +27,8 @@ constexpr double precise_noise = epsilon;
 constexpr double double_noise = 1e-13;
 /// With a gradient this wrong, the bias comes out small and means nothing.
 constexpr double unfit_error = 10;
+/// With more parameters, the core's own SVD would take longer than the steps.
+constexpr std::size_t largest_own_svd = 32;
 
 UnitResult::Values no_values(Contents::Type type) {
   if (type == Contents::Type::real) return std::vector<double>();
@@ -215,6 +218,12 @@ class GradientFile final : public FileTasks {
 
   /// By scheme and direction.
   [[nodiscard]] std::vector<double> find_biases() const {
+    if (biases_) return *biases_;
+    const BackendLibrary* library = subject_.model.library;
+    const auto decompose = [&](Matrix a) {
+      return library != nullptr && a.rows() > largest_own_svd ? library->singular_system(std::move(a))
+                                                              : singular_system(std::move(a));
+    };
     const std::vector<bool> effective = have_effect();
     std::vector<bool> matters;
     for (std::size_t j = 0; j < directions_.size(); ++j) {
@@ -222,11 +231,12 @@ class GradientFile final : public FileTasks {
     }
     std::vector<double> all;
     for (std::size_t scheme = 0; scheme < errors_.size(); ++scheme) {
-      const std::vector<double> fitted = fits_[scheme].solve(fits_.back(), matters);
+      const std::vector<double> fitted = fits_[scheme].solve(fits_.back(), matters, decompose);
       auto next = fitted.begin();
       for (const Direction& direction : directions_)
         all.push_back(direction.is_parameter ? *next++ : not_a_number);
     }
+    if (merged_ == chunks_) biases_ = all;
     return all;
   }
 
@@ -263,6 +273,7 @@ class GradientFile final : public FileTasks {
   std::size_t merged_ = 0;                            // the chunks that these hold
   std::map<std::size_t, std::vector<double>> early_;  // the sums of later ones
   std::vector<ErrorTally> errors_;
+  mutable std::optional<std::vector<double>> biases_;  // once all chunks are in
   std::uint64_t across_branch_ = 0;
   std::uint64_t lost_ = 0;
 };

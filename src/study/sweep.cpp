@@ -2,6 +2,7 @@
 // run.
 #include <algorithm>
 
+#include "reference/break_limit.hpp"
 #include "study/groups.hpp"
 #include "study/kind.hpp"
 #include "support/table.hpp"
@@ -210,6 +211,7 @@ class SweepStudy final : public ModelStudy {
   }
 
   Message find_reference() override {
+    check_scheduled_breaks(subject_.model);
     return pack(joined(subject_.model, find_default_reference(subject_.model)));
   }
 

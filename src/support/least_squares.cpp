@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "support/matrix.hpp"
-
 namespace stiffbench {
 namespace {
 
@@ -16,7 +14,7 @@ constexpr double weight_in_dependence = 1e-5;
 
 /// The rows of Vt from `rank` on span the null space.
 struct RankedSystem : SingularSystem {
-  explicit RankedSystem(Matrix a) : SingularSystem(singular_system(std::move(a))) {
+  explicit RankedSystem(SingularSystem system) : SingularSystem(std::move(system)) {
     while (rank < sigma.size() && sigma[rank] > dependent_columns * std::max(1.0, sigma[0])) ++rank;
   }
 
@@ -54,7 +52,8 @@ void LeastSquares::merge(In other) {
   }
 }
 
-std::vector<double> LeastSquares::solve(const LeastSquares& exact, const std::vector<bool>& wanted) const {
+std::vector<double> LeastSquares::solve(const LeastSquares& exact, const std::vector<bool>& wanted,
+                                        const std::function<SingularSystem(Matrix)>& decompose) const {
   const std::size_t n = columns_ - 1;
   std::vector<double> x(n, not_a_number);
   if (n == 0 || !std::ranges::all_of(r_, [](double value) { return std::isfinite(value); })) return x;
@@ -68,12 +67,15 @@ std::vector<double> LeastSquares::solve(const LeastSquares& exact, const std::ve
       a_exact(i, j) = exact.r_[at(i, j)] / lengths[j];
     }
   }
-  const RankedSystem truth(a_exact);
-  Matrix determined(n, n);
-  for (std::size_t j = 0; j < n; ++j) {
-    for (std::size_t i = 0; i < n; ++i) determined(i, j) = truth.projection(i, j);
+  const RankedSystem truth(decompose(std::move(a_exact)));
+  if (truth.rank < n) {
+    Matrix determined(n, n);
+    for (std::size_t j = 0; j < n; ++j) {
+      for (std::size_t i = 0; i <= j; ++i) determined(i, j) = determined(j, i) = truth.projection(i, j);
+    }
+    a = a * determined;
   }
-  const RankedSystem own(a * determined);
+  const RankedSystem own(decompose(std::move(a)));
   std::vector<double> weights(own.rank);
   for (std::size_t k = 0; k < own.rank; ++k) {
     for (std::size_t i = 0; i < n; ++i) weights[k] += own.u(i, k) * r_[at(i, n)] / own.sigma[k];

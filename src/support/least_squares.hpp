@@ -1,7 +1,10 @@
 // Linear least squares whose rows come one at a time.
 #pragma once
 
+#include <functional>
+
 #include "support/array.hpp"
+#include "support/matrix.hpp"
 
 namespace stiffbench {
 
@@ -21,7 +24,9 @@ class LeastSquares {
   /// NaN for each unknown that A does not determine, and for all if any number was not finite. `exact` has a
   /// better value of the same A. What that leaves open is open here too, though errors in A may hide it.
   /// Unknowns that are not `wanted` are left out.
-  [[nodiscard]] std::vector<double> solve(const LeastSquares& exact, const std::vector<bool>& wanted) const;
+  [[nodiscard]] std::vector<double> solve(
+      const LeastSquares& exact, const std::vector<bool>& wanted,
+      const std::function<SingularSystem(Matrix)>& decompose = singular_system) const;
 
  private:
   [[nodiscard]] std::size_t at(std::size_t i, std::size_t j) const {

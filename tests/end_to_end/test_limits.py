@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import dataset, model_file, only_file, run, table, write
+from harness import dataset, model_file, only_file, run, write
 
 
 def limited(kind, size):
@@ -44,7 +44,7 @@ def test_gradients_by_many_parameters_are_those_by_a_few():
     bumps = " + ".join(f"p{i}*exp(-q*(x - {i / count})^2)" for i in range(count))
     values = "".join(f"p{i} = {0.1 * (i % 3)}\n" for i in range(count))
     extra = f'[parameters]\n{values}w = 2\nq = "w^2"\n'
-    model = model_file(f"x' = y; y' = -sqrt(w)*x*abs(x) + cos(w*t)*({bumps})", "x = 1; y = 0", (0, 2), extra)
+    model = model_file(f"x' = y; y' = -sqrt(w)*x*tanh(x) + cos(w*t)*({bumps})", "x = 1; y = 0", (0, 2), extra)
     study = ("run", "--model", model, "--schemes", "rodas4,etd1", "--points", 10, "--gradient")
     run(*study, "parameters,x", "--out", "all")
     run(*study, "p0,p7,w,x", "--out", "few")
@@ -52,6 +52,21 @@ def test_gradients_by_many_parameters_are_those_by_a_few():
     columns = [list(dataset(every, "by")).index(name) for name in dataset(few, "by")]
     for name in ("gradient", "gradient_ref"):
         assert dataset(every, name)[..., columns, :] == pytest.approx(dataset(few, name), rel=1e-11, abs=1e-15)
+
+
+def test_the_bias_of_many_parameters_solves_its_least_squares_problem():
+    count = 40
+    bumps = " + ".join(f"p{i}/(1 + (t - {i})^2)" for i in range(count))
+    model = model_file(
+        f"y' = -y + {bumps}", "y = 1", (0, count), "[parameters]\n" + "".join(f"p{i} = 1\n" for i in range(count))
+    )
+    run("run", "--model", model, "--schemes", "etd1", "--points", 200, "--gradient", "parameters")
+    data = {name: dataset(only_file("results"), name) for name in ("gradient", "y", "y_ref", "scale", "bias")}
+    sizes = np.maximum(np.abs(data["y_ref"]), data["scale"])
+    expected = np.linalg.lstsq(data["gradient"][0, :, :, 0] / sizes, ((data["y_ref"] - data["y"][0]) / sizes).ravel())[
+        0
+    ]
+    assert data["bias"][0] == pytest.approx(expected, rel=1e-6, abs=1e-12)
 
 
 ADVECTION = """span = [0, 1]
@@ -65,10 +80,10 @@ boundary = "periodic"
 
 def test_mumps_gets_room_for_the_pivots_that_it_delays():
     model = write(Path("model.toml"), ADVECTION)
-    found = table(run("solve", "--model", model, "--scheme", "backward-euler", "--steps", 1, "--times", 1).stdout)
+    found = run("solve", "--model", model, "--scheme", "backward-euler", "--steps", 1, "--times", 1).stdout
     wave = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32) / (1 + 32j * np.sin(2 * np.pi / 32))
-    values = np.array([column[-1] for name, column in found.items() if name != "t"])
-    assert np.sort(values) == pytest.approx(np.sort(np.repeat(wave.imag, 32 * 32)), abs=1e-9)
+    values = np.array(found.splitlines()[-1].split(",")[1:], dtype=float)
+    assert values == pytest.approx(np.tile(wave.imag, 32 * 32), abs=1e-9)
 
 
 def test_an_option_for_mumps_chooses_mumps():

@@ -48,7 +48,7 @@ def comp(tag, *children, **attributes):
 
 def replacing(name, value, **target):
     replaced = comp("listOfReplacedElements", comp("replacedElement", submodelRef="A", **target))
-    return element("parameter", replaced, id=name, value=value, constant=False)
+    return element("parameter", replaced, id=name, value=value, constant=False, metaid=f"outer_{name}")
 
 
 def source(law, local="", **lists):

@@ -70,6 +70,8 @@ def test_two_named_columns_of_a_wider_file(text, columns):
         ("flow\n-1,5\n0,25\n", None, "one column"),
         ("Run 7\n\nv\n1,5\n2,5\n", None, "one column"),
         ("t,v\n\u20131,\u20135\n1,2\n", None, "u.csv:2:1: .* is not a plain number"),
+        ("t,v\n(1),(0.5)\n1,2\n", None, r"u.csv:2:1: '\(1\)' is not"),
+        ("t,v\n0,1\n1,2\nSource: the lab\n", None, "u.csv:4:1: expected two columns"),
         ("t,v\nNA,NA\n1,2\n", None, "u.csv:2:1: 'NA' is not"),
         ("t,v\n0 s,1 mM\n1,2\n", None, "u.csv:2:1: '0 s' is not"),
         ("t,a,b\n0,1,2\n", None, r"has 3; .* columns = \["),

@@ -8,6 +8,14 @@
 
 #include "support/array.hpp"
 
+// PETSc 3.18 does not declare it.
+#ifndef LAPACKgesdd_
+#define LAPACKgesdd_ PETSCBLAS(gesdd, GESDD)
+extern "C" void LAPACKgesdd_(const char*, const PetscBLASInt*, const PetscBLASInt*, double*,
+                             const PetscBLASInt*, double*, double*, const PetscBLASInt*, double*,
+                             const PetscBLASInt*, double*, const PetscBLASInt*, PetscBLASInt*, PetscBLASInt*);
+#endif
+
 namespace stiffbench::lapack {
 namespace {
 
@@ -53,6 +61,21 @@ SingularSystem singular_system(Matrix a) {
                result.vt.values().data(), &n, work.data(), &work_size, &info);
   if (info != 0) result.sigma.assign(a.rows(), not_a_number);
   return result;
+}
+
+SingularSystem large_singular_system(const Matrix& a) {
+  if (!std::isfinite(a.norm())) return lapack::singular_system(a);
+  SingularSystem result{a, std::vector<double>(a.rows()), a};
+  Matrix used_up = a;
+  PetscBLASInt n = blas_int(a.rows());
+  PetscBLASInt info = 0;
+  // LAPACK asks for 4 n^2 + 7 n numbers and 8 n integers.
+  std::vector<double> work((4 * a.rows() + work_columns) * a.rows());
+  std::vector<PetscBLASInt> indices(8 * a.rows());
+  PetscBLASInt work_size = blas_int(work.size());
+  LAPACKgesdd_("A", &n, &n, used_up.values().data(), &n, result.sigma.data(), result.u.values().data(), &n,
+               result.vt.values().data(), &n, work.data(), &work_size, indices.data(), &info);
+  return info == 0 ? result : lapack::singular_system(a);
 }
 
 std::optional<Eigensystem> eigensystem(Matrix a) {

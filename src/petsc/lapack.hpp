@@ -8,6 +8,8 @@ namespace stiffbench::lapack {
 Matrix product(const Matrix& a, const Matrix& b);
 std::optional<Matrix> inverse(Matrix a);
 SingularSystem singular_system(Matrix a);
+/// By divide and conquer, which is ten times as quick for some hundred rows.
+SingularSystem large_singular_system(const Matrix& a);
 std::optional<Eigensystem> eigensystem(Matrix a);
 
 /// exp(A) - I, by scaling and doubling that very quantity, which keeps slow modes accurate.

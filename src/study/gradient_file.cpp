@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "linear/library.hpp"
+#include "petsc/lapack.hpp"
 #include "reference/gradient_reference.hpp"
 #include "support/least_squares.hpp"
 #include "support/table.hpp"
@@ -219,10 +219,8 @@ class GradientFile final : public FileTasks {
   /// By scheme and direction.
   [[nodiscard]] std::vector<double> find_biases() const {
     if (biases_) return *biases_;
-    const BackendLibrary* library = subject_.model.library;
-    const auto decompose = [&](Matrix a) {
-      return library != nullptr && a.rows() > largest_own_svd ? library->singular_system(std::move(a))
-                                                              : singular_system(std::move(a));
+    const auto decompose = [](const Matrix& a) {
+      return a.rows() > largest_own_svd ? lapack::large_singular_system(a) : singular_system(a);
     };
     const std::vector<bool> effective = have_effect();
     std::vector<bool> matters;

@@ -69,11 +69,13 @@ std::vector<double> LeastSquares::solve(const LeastSquares& exact, const std::ve
   }
   const RankedSystem truth(decompose(std::move(a_exact)));
   if (truth.rank < n) {
-    Matrix determined(n, n);
-    for (std::size_t j = 0; j < n; ++j) {
-      for (std::size_t i = 0; i <= j; ++i) determined(i, j) = determined(j, i) = truth.projection(i, j);
+    // A is projected on what is determined.
+    Matrix v(n, truth.rank);
+    Matrix vt(truth.rank, n);
+    for (std::size_t k = 0; k < truth.rank; ++k) {
+      for (std::size_t i = 0; i < n; ++i) v(i, k) = vt(k, i) = truth.vt(k, i);
     }
-    a = a * determined;
+    a = a * v * vt;
   }
   const RankedSystem own(decompose(std::move(a)));
   std::vector<double> weights(own.rank);

@@ -6,6 +6,7 @@
 #include <queue>
 
 #include "expr/functions.hpp"
+#include "expr/size_limit.hpp"
 #include "support/double_double.hpp"
 #include "support/error.hpp"
 #include "support/hash.hpp"
@@ -13,8 +14,8 @@
 namespace stiffbench {
 namespace {
 
-constexpr std::size_t most_nodes = 20'000'000;
 constexpr std::size_t most_lists = 65'536;
+constexpr std::size_t marks_per_queued_node = 64;
 constexpr int highest_unrolled_power = 32;
 
 }  // namespace
@@ -37,8 +38,7 @@ NodeId Graph::intern(const Node& node) {
   }
   const auto [entry, added] = known_.try_emplace(key, static_cast<NodeId>(nodes_.size()));
   if (added) {
-    if (nodes_.size() == most_nodes)
-      bad_input("a model and its Jacobian may have {} operations at most", most_nodes);
+    if (nodes_.size() == most_graph_nodes) refuse_graph_size();
     nodes_.push_back(node);
   }
   return entry->second;
@@ -207,6 +207,15 @@ std::vector<NodeId> Graph::reachable(std::span<const NodeId> roots) const {
     if (!found.empty() && found.back() == id) continue;
     found.push_back(id);
     for (const NodeId operand : nodes_[id].arguments()) waiting.push(operand);
+    // Once it has paid for them, a mark for each earlier node is quicker than the queue.
+    if (found.size() * marks_per_queued_node < id) continue;
+    std::vector<char> marked(id + std::size_t{1});
+    for (; !waiting.empty(); waiting.pop()) marked[waiting.top()] = 1;
+    for (NodeId next = id; next-- > 0;) {
+      if (marked[next] == 0) continue;
+      found.push_back(next);
+      for (const NodeId operand : nodes_[next].arguments()) marked[operand] = 1;
+    }
   }
   std::ranges::reverse(found);
   return found;

@@ -7,6 +7,13 @@
 #include "model/forcing.hpp"
 
 namespace stiffbench {
+namespace {
+
+std::optional<double> earlier(const Model& model, std::optional<double> a, std::optional<double> b) {
+  return b && (!a || model.before(*b, *a)) ? b : a;
+}
+
+}  // namespace
 
 Breaks::Breaks(Backend& backend, std::size_t lane, const ErrorNorm& norm)
     : backend_(backend),
@@ -23,6 +30,7 @@ Break Breaks::start(const Member& member, DoubleDouble t, PreciseOut y) {
   board_.reset();
   finder_.reset();
   events_.reset(member);
+  ended_ = false;
   trouble_.clear();
   next_change_ = next_stop_ = now_ = model_.clock(t);
   return arrive(t, y);
@@ -53,7 +61,7 @@ double Breaks::cut(const TakenStep& step) {
 
 Break Breaks::settle(Out y) {
   const auto examine = [&] { events_.examine(now_, y); };
-  const bool moved = board_.update(now_, y, examine);
+  const bool moved = board_.update(now_, y, [&] { events_.examine(now_, y, true); });
   bool fired = false;
   for (examine(); const Event* event = events_.fire_next(now_, y); examine()) {
     fired = true;
@@ -82,6 +90,9 @@ Break Breaks::arrive(DoubleDouble t, PreciseOut y) {
 Break Breaks::pass(double clock, Out y) {
   Break result = std::exchange(fraction_, 1) == 0 ? Break::branch : Break::none;
   bool timed = false;
+  // An action must read the time that its event was set for, even if the step ended a rounding sooner.
+  if (const auto set = events_.next_time(); set && has_come(model_, *set, clock) && model_.before(now_, *set))
+    now_ = *set;
   do {
     const bool due = next_change_ && has_come(model_, *next_change_, clock);
     timed = timed || due;
@@ -90,14 +101,17 @@ Break Breaks::pass(double clock, Out y) {
     result = std::max(result, found);
     // An event can change a parameter that a timed switch uses.
     if (due || (found == Break::event && !model_.timed.states.empty()))
-      next_change_ = next_timed_change(model_, board_, now_, y);
+      next_change_ = earlier(model_, next_timed_change(model_, board_, now_, y), events_.next_onset());
   } while (next_change_ && has_come(model_, *next_change_, clock) && events_.trouble().empty());
 
-  next_stop_ = events_.next_time();
-  if (next_change_ && (!next_stop_ || model_.before(*next_change_, *next_stop_))) next_stop_ = next_change_;
+  next_stop_ = earlier(model_, events_.next_time(), next_change_);
   look_ahead(timed, result, y);
   trouble_ = events_.trouble();
-  if (const auto which = board_.chattering()) {
+  ended_ = trouble_.empty() && events_.ending() != nullptr;
+  if (ended_) {
+    trouble_ = events_.ending()->title +
+               " is terminal, but this needs the solution over the whole span; end the span before that time";
+  } else if (const auto which = board_.chattering()) {
     trouble_ =
         describe_switch(model_, *which) +
         (board_.fires_event(*which)

@@ -23,6 +23,8 @@ class Breaks {
   [[nodiscard]] DoubleDouble stop(DoubleDouble end) const;
   /// So as not to jump a pulse that lies before the next break.
   [[nodiscard]] double longest_step(double clock) const;
+  /// Whether a crossing could go unseen, if the states are up to `error` away from the step's path.
+  bool may_hide_crossing(const TakenStep& step, In error) { return finder_.may_hide_crossing(step, error); }
   /// The fraction of the step that stands: 0 if the break is at its start, NaN if it could not be retaken.
   double cut(const TakenStep& step);
   /// Changes branches and fires events where a step has ended. After any break, f or y has changed.
@@ -31,6 +33,8 @@ class Breaks {
   /// Declares that the switch with the most turns chatters, if it has had more than these.
   bool blame_busiest(std::uint64_t turns);
   [[nodiscard]] bool chatters() const { return board_.chattering().has_value(); }
+  /// Whether the trouble is only that a terminal event has fired.
+  [[nodiscard]] bool has_ended() const { return ended_; }
   /// Why the trajectory cannot go on. Empty while it can.
   [[nodiscard]] const std::string& trouble() const { return trouble_; }
 
@@ -53,6 +57,7 @@ class Breaks {
   std::optional<double> next_stop_;
   std::vector<Pulse> pulses_;
   double fraction_ = 1;
+  bool ended_ = false;
   std::string trouble_;
 };
 

@@ -24,6 +24,9 @@ constexpr int first_halvings = 44;
 constexpr int noisy_halvings = 20;
 constexpr double noisy_depths = 8;
 
+/// An argument is looked at after so many equal parts of a step, which shows the shape of a cubic or quartic.
+constexpr std::size_t parts_of_step = 8;
+
 /// How finely `FirstChange` looks, in fractions of its stretch.
 struct Resolution {
   double finest;
@@ -145,6 +148,34 @@ std::optional<double> CrossingFinder::deepest_of_visit(const TakenStep& step, do
     depth = std::max(depth, distance);
   }
   return std::nullopt;
+}
+
+/// A switch is safe if its argument stays clear of the edges, or moves one way by more than it can be off.
+bool CrossingFinder::may_hide_crossing(const TakenStep& step, In error) {
+  std::vector<Point> points;
+  std::vector<double> doubt(group_.members.size());
+  for (std::size_t k = 0; k <= parts_of_step; ++k) {
+    const double fraction = static_cast<double>(k) / parts_of_step;
+    points.push_back(interpolated(step, fraction));
+    const std::vector<double> own = board_.uncertainties(step.t + fraction * step.h, y_, error);
+    for (std::size_t m = 0; m < own.size(); ++m) doubt[m] = std::fmax(doubt[m], own[m]);
+  }
+  for (std::size_t m = 0; m < doubt.size(); ++m) {
+    if (doubt[m] == 0) continue;
+    Interval values = points[0].arguments[m];
+    Interval rises = not_a_number;
+    for (std::size_t k = 1; k < points.size(); ++k) {
+      values.include(points[k].arguments[m]);
+      rises.include(points[k].arguments[m] - points[k - 1].arguments[m]);
+    }
+    if (rises.low > doubt[m] || rises.high < -doubt[m]) continue;
+    // A peak between two points is lower than this above them.
+    const double margin = doubt[m] + (rises.high - rises.low) / parts_of_step;
+    const std::size_t which = group_.members[m];
+    if (board_.excess(which, values.low - margin) > 0 || board_.excess(which, values.high + margin) > 0)
+      return true;
+  }
+  return false;
 }
 
 bool CrossingFinder::push_at_once(const TakenStep& step, const Point& start, const Point& end) {

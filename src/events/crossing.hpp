@@ -30,6 +30,8 @@ class CrossingFinder {
   /// The fraction of the step that stands, which ends just past the first crossing. It is 0 if a switch was
   /// crossed at once and has been moved, and NaN if retaking failed.
   double cut(const TakenStep& step);
+  /// `error` is by state.
+  bool may_hide_crossing(const TakenStep& step, In error);
   void reset() { false_alarms_ = 0; }
 
  private:

@@ -99,6 +99,14 @@ const std::vector<double>& Switchboard::bands(double t, In y) {
   return bands_;
 }
 
+std::vector<double> Switchboard::uncertainties(double t, In y, In error) {
+  for (const std::size_t i : model_.located.states) box_[i] = {y[i] - error[i], y[i] + error[i]};
+  fits_throughout(model_.located, t, box_);
+  std::vector<double> halves;
+  for (const Interval& bound : bounds_) halves.push_back((bound.high - bound.low) / 2);
+  return halves;
+}
+
 void Switchboard::hold(std::size_t which, double branch) {
   branches_[which] = branch;
   valid_[which] = model_.switches[which].range_of(branch);
@@ -109,6 +117,9 @@ void Switchboard::move(std::size_t member, double t, In y, double argument, doub
   Past& past = past_[member];
   const double heading = branch > branches_[which] ? 1 : branch < branches_[which] ? -1 : 0;
   const bool was_sliding = std::exchange(past.sliding, false);
+  past.passed = std::exchange(past.passing, false);
+  past.overshoot = std::abs(argument);
+  past.strayed = 0;
   hold(which, branch);
   moved_.push_back(member);
   if (heading == 0 || std::exchange(past.heading, heading) != -heading) return;
@@ -129,7 +140,13 @@ void Switchboard::move(std::size_t member, double t, In y, double argument, doub
   valid_[which] = Interval(valid_[which].low - band, valid_[which].high + band).include(argument);
 }
 
-bool Switchboard::pass_zero() {
+/// Whether an event has sent the argument back before it had left the level, so that it does not arrive anew.
+bool Switchboard::rebounds(std::size_t member, double t, In y) {
+  const Past& past = past_[member];
+  return past.passed && past.fires && past.strayed <= 3 * (bands(t, y)[member] + past.overshoot);
+}
+
+bool Switchboard::pass_zero(double t, In y) {
   bool any = false;
   for (const SwitchGroup* group : {&model_.timed, &model_.located}) {
     const In arguments = group == &model_.timed ? timed_arguments_ : located_arguments_;
@@ -137,6 +154,10 @@ bool Switchboard::pass_zero() {
       const std::size_t which = group->members[m];
       if (model_.switches[which].kind != Switch::Kind::sign || !(excess(which, arguments[m]) > 0)) continue;
       if (!(arguments[m] * branches_[which] < 0)) continue;
+      if (group == &model_.located) {
+        if (rebounds(m, t, y)) continue;
+        past_[m].passing = true;
+      }
       branches_[which] = 0;
       any = true;
     }
@@ -153,7 +174,7 @@ bool Switchboard::update(double t, In y, const std::function<void()>& on_zero) {
     if ((fits(model_.timed, timed_arguments_) && fits(model_.located, located_arguments_)) ||
         round > valid_.size())
       return round > 0;
-    if (round == 0 && on_zero && pass_zero()) on_zero();
+    if (round == 0 && on_zero && pass_zero(t, y)) on_zero();
     for (std::size_t m = 0; m < timed_arguments_.size(); ++m) {
       const std::size_t which = model_.timed.members[m];
       if (excess(which, timed_arguments_[m]) > 0)
@@ -189,6 +210,7 @@ void Switchboard::observe(In arguments) {
   for (std::size_t m = 0; m < arguments.size(); ++m) {
     if (!std::isfinite(arguments[m])) continue;
     past_[m].excursion = std::max(past_[m].excursion, std::abs(arguments[m] - past_[m].turned_where));
+    past_[m].strayed = std::max(past_[m].strayed, std::abs(arguments[m]));
     past_[m].largest = std::max(past_[m].largest, std::abs(arguments[m]));
   }
 }

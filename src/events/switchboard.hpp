@@ -27,6 +27,8 @@ class Switchboard {
   bool fits_throughout(const SwitchGroup& group, Interval t, std::span<const Interval> y);
   /// By located switch: how far from each other two arguments must be to differ for certain.
   const std::vector<double>& bands(double t, In y);
+  /// By located switch: how far its argument can be off, if the states are off by `error`.
+  std::vector<double> uncertainties(double t, In y, In error);
 
   /// Moves each switch to the branch that the point calls for, and returns whether any moved. `on_zero`, if
   /// given, is called while those that change sign are at 0.
@@ -58,11 +60,18 @@ class Switchboard {
     int futile_turns = 0;
     bool sliding = false;
     bool fires = false;
+    /// Whether it is being shown at 0 on its way across, and whether it was on its last move.
+    bool passing = false;
+    bool passed = false;
+    /// How far beyond 0 that move ended, and how far from 0 it has been since.
+    double overshoot = 0;
+    double strayed = 0;
   };
 
   void hold(std::size_t which, double branch);
   void move(std::size_t member, double t, In y, double argument, double branch);
-  bool pass_zero();
+  bool pass_zero(double t, In y);
+  bool rebounds(std::size_t member, double t, In y);
 
   const Model& model_;
   In held_;

@@ -11,6 +11,8 @@ namespace {
 constexpr int most_parts = 32;
 /// Above this, exp(x) is divided out of a quotient.
 constexpr double large_exponent = 30;
+/// Up to this size, the e in x/(exp(x) - 1 + e) is there only against 0/0.
+constexpr double largest_guard = 2e-6;
 
 struct Factor {
   NodeId node;
@@ -175,6 +177,33 @@ class Stabiliser {
     return false;
   }
 
+  /// The e in x/(expm1(u) + e) turns a removable zero into a pole, which its author did not mean. With D for
+  /// that denominator, the quotient is x/expm1(u) times 1 - e/D. Taking e D/(D^2 + |e|) for e/D smooths the
+  /// pole evenly on both sides, and elsewhere changes the value by the share e^2/D^3.
+  bool cancel_guarded_zero(Factors& factors) {
+    for (std::size_t k = 0; k < factors.size(); ++k) {
+      Terms terms = factors[k].below ? terms_of(factors[k].node) : Terms();
+      const auto constant = terms.extract(g_.constant(1));
+      if (!constant || terms.size() != 1 || !g_.is_call(terms.begin()->first, "exp")) continue;
+      const auto [exponential, weight] = *terms.begin();
+      const long double guard = (constant.mapped() + weight) / weight;
+      if (guard == 0 || !(std::abs(guard) <= largest_guard)) continue;
+      const NodeId u = argument(exponential);
+      const NodeId vanishing = g_.call("expm1", u);
+      Factors without = factors;
+      without[k].node = vanishing;
+      if (!cancel_zero(without, false) && !cancel_zero(without, true)) continue;
+      const NodeId d = g_.add(vanishing, g_.constant(guard));
+      const NodeId share = g_.divide(g_.multiply(g_.constant(guard), d),
+                                     g_.add(g_.multiply(d, d), g_.constant(std::abs(guard))));
+      without.push_back({g_.constant(weight), true});
+      without.push_back({if_large(u, g_.constant(1), g_.subtract(g_.constant(1), share)), false});
+      factors = std::move(without);
+      return true;
+    }
+    return false;
+  }
+
   /// The terms with nodes as coefficients, so that an exponential still shows behind a factor of slots.
   WeightedTerms weighted_terms_of(NodeId id) {
     WeightedTerms found;
@@ -237,7 +266,8 @@ class Stabiliser {
 
   NodeId quotient(NodeId id) {
     Factors factors = factors_of(id);
-    if (cancel_zero(factors, false) || cancel_zero(factors, true)) return product_of(factors);
+    if (cancel_zero(factors, false) || cancel_zero(factors, true) || cancel_guarded_zero(factors))
+      return product_of(factors);
     // A zero that a factor further up may yet cancel must stay in sight.
     const auto is_pole = [&](const Factor& factor) {
       return factor.below && g_.is_call(factor.node, "expm1");

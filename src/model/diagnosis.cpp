@@ -244,6 +244,25 @@ std::string explain_rounding(const Model& model, double clock, In y, std::size_t
   });
 }
 
+std::string describe_field_conditions(const Model& model) {
+  if (!model.space) return {};
+  constexpr int most_named = 3;
+  const Formulas& formulas = *model.formulas;
+  const Graph& graph = formulas.graph;
+  std::vector<bool> uses_field(graph.size());
+  std::string text;
+  int named = 0;
+  for (const NodeId id : graph.reachable(formulas.rhs)) {
+    const Node& node = graph[id];
+    uses_field[id] = (node.op == Op::input && node.index > 0 && !formulas.coordinates.contains(node.index) &&
+                      std::ranges::count(model.uniform, node.index - 1) == 0) ||
+                     std::ranges::any_of(node.arguments(), [&](NodeId x) { return uses_field[x]; });
+    if (uses_field[id] && branches(node) && node.op != Op::abs && named++ < most_named)
+      text += (text.empty() ? "" : " or ") + print_operation(graph, id, formulas.names);
+  }
+  return text;
+}
+
 std::string describe_switch(const Model& model, std::size_t which) {
   return print_operation(model.formulas->graph, model.switches[which].origin, model.formulas->names);
 }

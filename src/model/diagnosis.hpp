@@ -22,5 +22,7 @@ std::string explain_rounding(const Model& model, double clock, In y, std::size_t
 
 /// Such as "T < 20".
 std::string describe_switch(const Model& model, std::size_t which);
+/// The conditions on fields, such as "c < 1", joined by "or". Empty if there is none.
+std::string describe_field_conditions(const Model& model);
 
 }  // namespace stiffbench

@@ -7,6 +7,7 @@
 #include "expr/functions.hpp"
 #include "expr/stabilise.hpp"
 #include "model/linear_part.hpp"
+#include "model/ramps.hpp"
 #include "model/signs.hpp"
 #include "model/tangent.hpp"
 #include "model/tape_runner.hpp"
@@ -88,33 +89,62 @@ void group_switches(Graph& graph, bool timed, const Model& model, SwitchGroup& g
   }
 }
 
-/// A held branch is followed a little past its break, where it may have no value, as in sqrt(max(x, 0)).
-/// There the free form stands in.
+/// A held branch is followed from its very break to a little past the next, where it may have no value, as in
+/// sqrt(max(x, 0)) or if(x > 0, m/x, 0). There the free form stands in.
 void fall_back(Graph& graph, std::span<const NodeId> free, std::span<NodeId> held) {
   std::vector<bool> restricted(graph.size());
+  std::vector<bool> divides(graph.size());
+  std::vector<bool> tabled(graph.size());
   for (const NodeId id : graph.reachable(free)) {
     const Node& node = graph[id];
     if (node.invariant) continue;
-    restricted[id] =
-        node.op == Op::sqrt || std::ranges::any_of(node.arguments(), [&](NodeId x) { return restricted[x]; });
+    const auto inherits = [&](const std::vector<bool>& trait) {
+      return std::ranges::any_of(node.arguments(), [&](NodeId x) { return trait[x]; });
+    };
+    const auto [a, b, c] = node.operand;
+    tabled[id] = node.op == Op::locate || (node.op != Op::select && inherits(tabled));
+    // A table divides by the distance between its knots, which needs no guard.
+    const bool quotient = node.op == Op::divide && !graph[b].invariant && !(tabled[a] && tabled[b]);
+    divides[id] = quotient || graph.is_call(id, "pow") || inherits(divides);
+    const bool guards = node.op == Op::select && graph[a].index != seamless && (divides[b] || divides[c]);
+    restricted[id] = node.op == Op::sqrt || guards || inherits(restricted);
     if (node.op == Op::call && !branches(node))
       restricted[id] = restricted[id] || !std::isfinite(functions()[node.index].plain(-2, 0.5));
   }
+  const NodeId largest = graph.constant(std::numeric_limits<double>::max());
   for (std::size_t i = 0; i < held.size(); ++i) {
-    if (restricted[free[i]] && held[i] != free[i])
-      held[i] = graph.select(graph.make(Op::equal, {held[i], held[i]}, seamless), held[i], free[i]);
+    if (!restricted[free[i]] || held[i] == free[i]) continue;
+    const NodeId finite = graph.make(Op::less, {graph.make(Op::abs, {held[i]}), largest}, seamless);
+    held[i] = graph.select(finite, held[i], free[i]);
+  }
+}
+
+/// Finds the events whose condition only waits for a time. Thousands of them then cost no more each than one.
+void find_onsets(const Graph& graph, Model& model) {
+  for (Event& event : model.events) {
+    if (event.when.empty() || model.direction() < 0) continue;
+    const Node& test = graph[event.when.nodes[0]];
+    if (test.op != Op::less && test.op != Op::less_equal) continue;
+    const Node& later = graph[test.operand[1]];
+    if (!graph[test.operand[0]].invariant || !is_input(later) || later.index != 0) continue;
+    event.onset = test.operand[0];
+    event.strictly = test.op == Op::less;
+    event.when.nodes.clear();
   }
 }
 
 /// Returns f in the form that follows held branches, and gives the events their tapes.
 std::vector<NodeId> install_switches(Graph& graph, std::span<const NodeId> rhs, Model& model) {
+  find_onsets(graph, model);
   std::vector<NodeId> roots(rhs.begin(), rhs.end());
   for (const Event& event : model.events) {
     for (const NodeId id : event.when.nodes) roots.push_back(graph.make(Op::equal, {id, graph.constant(0)}));
   }
   HeldForm form = hold_branches(graph, roots, [&](std::size_t input) {
     if (input == 0) return InputRole::time;
-    if (model.space) return InputRole::field;
+    // The first cell's value of a parameter serves for all.
+    if (model.space)
+      return std::ranges::count(model.uniform, input - 1) > 0 ? InputRole::resting : InputRole::field;
     return graph.is(rhs[input - 1], 0) ? InputRole::resting : InputRole::state;
   });
   model.switches = std::move(form.switches);
@@ -139,7 +169,7 @@ void note_properties(const Graph& graph, std::span<const NodeId> rhs, Model& mod
     const Node& node = graph[id];
     if (node.invariant) continue;
     beyond_time[id] =
-        (is_input(node) && node.index != 0) ||
+        (is_input(node) && node.index != 0 && std::ranges::count(model.uniform, node.index - 1) == 0) ||
         std::ranges::any_of(node.arguments(), [&](NodeId operand) { return beyond_time[operand]; });
     if (is_input(node) && node.index == 0) model.autonomous = false;
     if (node.op == Op::sqrt || graph.is_call(id, "pow")) model.has_roots = true;
@@ -167,7 +197,9 @@ Equations differentiate(Graph& graph, std::span<const NodeId> written, std::size
   const std::vector<NodeId>& free = model.formulas->rhs = refine_all(graph, written, model);
   note_properties(graph, free, model);
   const auto signs = std::make_shared<Signs>(graph, free, unknowns, model);
-  std::vector<NodeId> rhs = install_switches(graph, signs->guard_roots(graph, free, model), model);
+  std::vector<NodeId> rhs = signs->guard_roots(graph, free, model);
+  if (model.space && !model.formulas->tangent) rhs = add_ramps(graph, rhs, unknowns, model);
+  rhs = install_switches(graph, rhs, model);
   if (!model.space) model.denominators.nodes = signs->vanishing_denominators(graph, free, model);
   if (!model.denominators.empty())
     model.denominators.tape = compile_for(model, graph, model.denominators.nodes);

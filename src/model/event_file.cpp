@@ -55,8 +55,8 @@ void read_schedule(const Entry& table, const Model& model, Symbols& symbols, Eve
 }
 
 Event read_event(const Entry& table, const Model& model, Symbols& symbols) {
-  table.allow_only(
-      {"name", "when", "every", "at", "do", "delay", "values", "persistent", "initially", "priority"});
+  table.allow_only({"name", "when", "every", "at", "do", "delay", "values", "persistent", "initially",
+                    "priority", "terminal"});
   const auto has = [&](const char* key) { return table.find(key) != nullptr; };
   if (std::ranges::count_if(std::array{"when", "every", "at"}, has) != 1)
     bad_input(table.at, R"(an event needs exactly one of when = "x < 0", every = 8 and at = [1, 2.5])");
@@ -77,11 +77,13 @@ Event read_event(const Entry& table, const Model& model, Symbols& symbols) {
     if (entry != nullptr && !has("when")) bad_input(entry->key_at, "{} belongs to an event with when", key);
     if (entry != nullptr) *flag = entry->boolean();
   }
+  if (const Entry* terminal = table.find("terminal")) event.terminal = terminal->boolean();
   for (const Statement& statement : assignments_of(table)) {
     const auto target = std::ranges::find(model.variables, statement.name);
     if (statement.derivative || target == model.variables.end()) {
       bad_input(statement.at, "an event cannot set {}{}, only {}{}", statement.name,
-                statement.derivative ? "'" : "", model.space ? "fields" : "states and parameters",
+                statement.derivative ? "'" : "",
+                model.space ? "fields and parameters" : "states and parameters",
                 suggest(statement.name, model.variables, "states"));
     }
     const auto position = static_cast<std::size_t>(target - model.variables.begin());
@@ -112,11 +114,29 @@ std::vector<Event> read_events(const Entry& root, const Graph& graph, const Mode
   std::vector<Event> events;
   for (const Entry& table : event_tables(root)) {
     const Event& event = events.emplace_back(read_event(table, model, symbols));
-    const auto varies = [&](NodeId id) { return graph[id].op == Op::input && graph[id].index > 0; };
+    if (!model.space) continue;
+    const auto is_uniform = [&](std::size_t variable) {
+      return std::ranges::count(model.uniform, variable) > 0;
+    };
+    const auto differs_by_cell = [&](std::span<const NodeId> nodes) {
+      return std::ranges::any_of(graph.reachable(nodes), [&](NodeId id) {
+        return graph[id].op == Op::input && graph[id].index > 0 && !is_uniform(graph[id].index - 1);
+      });
+    };
     for (const Formula* formula : {&event.when, &event.delay, &event.priority}) {
-      if (model.space && std::ranges::any_of(graph.reachable(formula->nodes), varies))
+      if (differs_by_cell(formula->nodes))
         bad_input(table.at,
                   "with [space], an event's when, delay and priority may depend only on t and parameters");
+    }
+    for (std::size_t k = 0; k < event.targets.size(); ++k) {
+      const std::string& name = model.variables[event.targets[k]];
+      if (!is_uniform(event.targets[k])) continue;
+      if (!differs_by_cell(std::array{event.values.nodes[k], symbols.value_of(name, Symbols::Phase::start)}))
+        continue;
+      bad_input(
+          table.at,
+          "a parameter that an event sets must be the same in all cells; make '{0}' a field, with {0}' = 0",
+          name);
     }
   }
   return events;

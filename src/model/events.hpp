@@ -20,6 +20,8 @@ struct Schedule {
   double every = 0;
   /// On the model's clock, in the order of integration.
   std::vector<double> at;
+  /// The first clock at which the condition of an event with an `onset` holds.
+  double onset = 0;
 };
 
 /// An [[event]] of a model file, with the meaning that SBML Level 3 gives it.
@@ -31,6 +33,9 @@ struct Event {
   Formula when;
   std::optional<NodeId> every;
   std::vector<NodeId> at;
+  /// It takes the place of a `when` that is t >= onset, or t > onset if `strictly`, and so needs no switch.
+  std::optional<NodeId> onset;
+  bool strictly = false;
 
   /// Positions in the model's `variables`, and what they become.
   std::vector<std::size_t> targets;
@@ -40,6 +45,7 @@ struct Event {
   bool values_at_trigger = false;
   bool persistent = true;
   bool initially = true;
+  bool terminal = false;
 };
 
 }  // namespace stiffbench

@@ -287,8 +287,10 @@ void name_inputs(Graph& graph, const CellEquations& cell, const Model& model) {
     for (const std::string& field : model.variables)
       names[graph.input(++input)] = offset == CellOffset{} ? field : field + " nearby";
   }
-  for (const GeometryInput& each : cell.geometry)
+  for (const GeometryInput& each : cell.geometry) {
     names[graph.input(++input)] = each.is_coordinate ? "x" + std::to_string(each.dimension + 1) : "at a wall";
+    if (each.is_coordinate) model.formulas->coordinates[input] = each.dimension;
+  }
 }
 
 /// The mesh has the initial values as its right-hand sides, which depend on the coordinates alone.

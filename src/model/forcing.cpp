@@ -18,6 +18,47 @@ constexpr std::size_t most_forcing_work = 4'000'000;
 constexpr std::size_t most_work_between_breaks = 40'000;
 /// Between two breaks, steps would resolve anything wider than this share of the way unaided.
 constexpr double narrow_share = 1.0 / 16;
+/// A smooth shape that moves is followed in so many cells besides the middle one.
+constexpr std::size_t cells_for_moving_shape = 32;
+/// A cell in which no condition changes is not charged for, if this much showed it.
+constexpr std::size_t most_work_in_idle_cell = 200;
+/// Of the span. Changes that are closer are one, found twice.
+constexpr double narrowest_window = 1e-11;
+
+/// The k-th cell in an order that spreads over the whole grid from the start, as a large prime strides it.
+std::size_t scattered_cell(const Space& space, std::size_t k) {
+  constexpr std::size_t prime = 2'654'435'761;
+  return k * prime % space.cell_count();
+}
+
+bool uses_coordinates(const Formulas& formulas, NodeId root) {
+  return std::ranges::any_of(formulas.graph.reachable({&root, 1}), [&](NodeId id) {
+    return formulas.graph[id].op == Op::input && formulas.coordinates.contains(formulas.graph[id].index);
+  });
+}
+
+/// The conditions on t and the coordinates, such as make a source move. They differ by cell, so no switch
+/// holds them, but their changes are known ahead.
+std::vector<NodeId> moving_conditions(const Model& model) {
+  const Formulas& formulas = *model.formulas;
+  if (formulas.coordinates.empty() || model.autonomous) return {};
+  enum Use : unsigned { time = 1, place = 2, field = 4 };
+  const Graph& graph = formulas.graph;
+  std::vector<unsigned> uses(graph.size());
+  std::vector<NodeId> found;
+  for (const NodeId id : graph.reachable(formulas.rhs)) {
+    const Node& node = graph[id];
+    if (node.op == Op::input && node.index == 0) {
+      uses[id] = time;
+    } else if (node.op == Op::input && std::ranges::count(model.uniform, node.index - 1) == 0) {
+      uses[id] = formulas.coordinates.contains(node.index) ? place : field;
+    }
+    for (const NodeId operand : node.arguments()) uses[id] |= uses[operand];
+    if (uses[id] == (time | place) && branches(node) && node.op != Op::abs && !graph.is_call(id, "rem"))
+      found.push_back(id);
+  }
+  return found;
+}
 
 /// The slope of a state that serves as a clock, since that slope is invariant and not just 0.
 std::optional<NodeId> clock_slope(const Model& model, const Node& node) {
@@ -61,7 +102,7 @@ std::vector<PulseShape> pulse_shapes(const Model& model) {
 
 bool pulses_vary(const Model& model) {
   const Formulas& formulas = *model.formulas;
-  std::vector<NodeId> used;
+  std::vector<NodeId> used = moving_conditions(model);
   for (const PulseShape& shape : model.shapes) used.push_back(shape.node);
   for (const NodeId id : formulas.graph.reachable(used)) {
     const Node& node = formulas.graph[id];
@@ -75,7 +116,8 @@ bool pulses_vary(const Model& model) {
 
 namespace {
 
-/// Follows one shape in the middle cell. Clocks run, and the other states stay as they are at `start`.
+/// Follows one shape in one cell, at first the middle one. Clocks run, and the other states stay as they are
+/// at `start`.
 class PulseScan {
  public:
   PulseScan(const Model& model, double start, In y, In slots)
@@ -109,9 +151,53 @@ class PulseScan {
     return Pulse{*gave_up_at_, to, narrowest_};
   }
 
+  /// Takes the coordinates of this cell of the whole grid.
+  void move_to(std::size_t cell) {
+    for (const auto& [input, dimension] : model_.formulas->coordinates)
+      inputs_[input] = model_.space->centre(cell, dimension);
+  }
+
+  /// Adds to `found` each stretch between two changes of these conditions in a cell, for as many cells as
+  /// there is time for.
+  void find_windows(std::span<const NodeId> conditions, double from, double to) {
+    std::vector<std::vector<NodeId>> orders;
+    for (const NodeId id : conditions) orders.push_back(graph_.reachable({&id, 1}));
+    rates_.resize(inputs_.size());
+    budget_ = most_forcing_work;
+    work_ = 0;
+    for (std::size_t k = 0; k < model_.space->cell_count() && work_ <= budget_; ++k) {
+      move_to(scattered_cell(*model_.space, k));
+      const std::size_t work_before = work_;
+      std::vector<double> changes;
+      for (const std::vector<NodeId>& order : orders) {
+        order_ = order;
+        find_changes(from, to, 0, changes);
+      }
+      // However few cells a source visits, one of them must be found.
+      if (changes.empty() && work_ - work_before < most_work_in_idle_cell) work_ = work_before;
+      std::ranges::sort(changes, [&](double a, double b) { return model_.before(a, b); });
+      for (std::size_t c = 1; c < changes.size(); ++c) {
+        const double length = std::abs(changes[c] - changes[c - 1]);
+        if (length > narrowest_window * model_.duration())
+          found.push_back({changes[c - 1], changes[c], length / 2});
+      }
+    }
+  }
+
   std::vector<Pulse> found;
 
  private:
+  void find_changes(double from, double to, int depth, std::vector<double>& changes) {
+    if (work_ > budget_ || !(variation(from, to) > 0)) return;
+    const double middle = std::midpoint(from, to);
+    if (depth < most_halvings && middle != from && middle != to) {
+      find_changes(from, middle, depth + 1, changes);
+      find_changes(middle, to, depth + 1, changes);
+    } else if (bounds(from, from).low != bounds(to, to).low) {
+      changes.push_back(middle);
+    }
+  }
+
   double value_of(NodeId invariant) {
     enclose(
         graph_, graph_.reachable({&invariant, 1}),
@@ -211,16 +297,26 @@ std::vector<Pulse> sorted_apart(const Model& model, const std::vector<Pulse>& fo
 }  // namespace
 
 std::vector<Pulse> find_pulses(const Model& model, const Member& member) {
-  if (model.shapes.empty()) return {};
+  const std::vector<NodeId> conditions = moving_conditions(model);
+  if (model.shapes.empty() && conditions.empty()) return {};
   const double start = model.clock(model.span[0]);
-  const std::size_t budget = std::max<std::size_t>(most_forcing_work / model.shapes.size(), 5000);
+  const double end = model.clock(model.span[1]);
+  const std::size_t budget =
+      std::max<std::size_t>(most_forcing_work / std::max<std::size_t>(model.shapes.size(), 1), 5000);
   PulseScan scan(model, start, member.initial, member.slots);
+  std::vector<NodeId> moving;
   for (const PulseShape& shape : model.shapes) {
     // Bounds are of no use across the knots of a table.
     if (shape.tabled) continue;
-    if (const auto rest = scan.run(shape.node, start, model.clock(model.span[1]), budget))
-      scan.found.push_back(*rest);
+    if (const auto rest = scan.run(shape.node, start, end, budget)) scan.found.push_back(*rest);
+    if (model.space && uses_coordinates(*model.formulas, shape.node)) moving.push_back(shape.node);
   }
+  for (std::size_t k = 0; !moving.empty() && k < std::min(cells_for_moving_shape, model.space->cell_count());
+       ++k) {
+    scan.move_to(scattered_cell(*model.space, k));
+    for (const NodeId shape : moving) scan.run(shape, start, end, budget / cells_for_moving_shape);
+  }
+  if (!conditions.empty()) scan.find_windows(conditions, start, end);
   return sorted_apart(model, scan.found);
 }
 

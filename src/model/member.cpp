@@ -15,6 +15,12 @@ void fill_schedules(const Model& model, Member& member) {
     const Event& event = model.events[e];
     Schedule& schedule = member.schedules[e];
     schedule.every = event.every ? value_of_leaf(graph[*event.every], member.slots) : 0;
+    if (event.onset) {
+      const double onset = value_of_leaf(graph[*event.onset], member.slots);
+      // Just after 0, the doubles are closer than a step can be short.
+      constexpr double least_gap = 1e-300;
+      schedule.onset = event.strictly ? std::nextafter(onset + least_gap, infinity) : onset;
+    }
     schedule.at.clear();
     for (const NodeId id : event.at) {
       const double t = value_of_leaf(graph[id], member.slots);
@@ -64,6 +70,7 @@ void complete_nominal_member(Model& model) {
   Formulas& formulas = *model.formulas;
   for (Event& event : model.events) {
     event.at = formulas.slots.hoist(formulas.graph, event.at);
+    if (event.onset) event.onset = formulas.slots.hoist(formulas.graph, {&*event.onset, 1})[0];
     if (event.every) event.every = formulas.slots.hoist(formulas.graph, {&*event.every, 1})[0];
   }
   formulas.slots.finish(formulas.graph);

@@ -112,6 +112,8 @@ struct Formulas {
   /// The graph's inputs in one cell. A model without [space] is one cell. In a group, y has its ghosts.
   /// No slots stand for the nominal ones.
   std::function<std::vector<double>(std::size_t cell, double clock, In y, In slots)> inputs;
+  /// With [space]: the dimension of each input that is a coordinate.
+  std::map<std::size_t, std::size_t> coordinates;
   /// Set if the model is the tangent system of another.
   std::shared_ptr<Tangent> tangent;
 
@@ -187,6 +189,11 @@ struct Model : Member {
   std::vector<PulseShape> shapes;
   /// The variables that only events change.
   std::vector<std::size_t> resting;
+  /// With `space`: those of them that are parameters, and so the same in all cells.
+  std::vector<std::size_t> uniform;
+  /// With `space`: fields that have a root or a jump at 0, each with the slot below which f is a straight
+  /// line instead. That is 0 unless an adaptive run sets it.
+  std::map<std::size_t, std::size_t> ramps;
   /// Those in f that cannot be shown to keep their sign in every member. Not with `space`.
   Formula denominators;
   /// Null for a model given as functions.

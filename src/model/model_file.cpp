@@ -139,7 +139,9 @@ class Loader {
     }
     if (model_.variables.empty())
       bad_input(equations.at, "there is no differential equation; write one like y' = -y");
-    if (root_.find("space") == nullptr) changed_ = changed_parameters(root_);
+    changed_ = changed_parameters(root_);
+    for (std::size_t k = 0; k < changed_.size() && root_.find("space") != nullptr; ++k)
+      model_.uniform.push_back(model_.variables.size() + k);
     model_.variables.insert(model_.variables.end(), changed_.begin(), changed_.end());
   }
 

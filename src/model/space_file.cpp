@@ -1,5 +1,6 @@
 #include "model/space_file.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "model/rows.hpp"
@@ -92,7 +93,7 @@ class WallReader {
   void cut_ring(std::size_t d, const std::vector<const Entry*>& by_field) {
     const Entry* named = nullptr;
     std::string missing;
-    for (std::size_t field = 0; field < by_field.size(); ++field) {
+    for (std::size_t field = 0; field < by_field.size() - model_.uniform.size(); ++field) {
       for (const int side : {-1, 1}) {
         const Entry* wall = find_wall(by_field[field], d, side);
         if (named == nullptr) named = wall;
@@ -116,6 +117,9 @@ class WallReader {
     for (std::size_t field = 0; field < by_field.size(); ++field) {
       if (const Entry* wall = find_wall(by_field[field], d, side)) conditions[field] = read_condition(*wall);
     }
+    // A parameter that events change has its one value on the walls too.
+    for (std::size_t k = 0; k < model_.uniform.size() && !conditions.empty(); ++k)
+      conditions[model_.uniform[k]] = {false, stencil_.graph().constant(0)};
     for (const WallCondition& condition : conditions) {
       if (!condition.held) continue;
       for (const std::size_t used : fields_in(condition.expression)) {
@@ -157,7 +161,9 @@ class WallReader {
   [[nodiscard]] std::vector<std::size_t> fields_in(NodeId expression) const {
     std::vector<std::size_t> fields;
     for (const NodeId input : stencil_.atoms_in(expression)) {
-      if (stencil_.atom(input).kind == Atom::Kind::field) fields.push_back(stencil_.atom(input).field);
+      const Atom& atom = stencil_.atom(input);
+      if (atom.kind == Atom::Kind::field && std::ranges::count(model_.uniform, atom.field) == 0)
+        fields.push_back(atom.field);
     }
     return fields;
   }

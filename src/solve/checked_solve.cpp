@@ -50,7 +50,9 @@ void solve_and_check(const Model& model, const Scheme& scheme, const SolverSetti
     sink.begin(columns.emplace(model, rows.columns, setting.backend.set).names());
     sink.warn(warnings_for_solving(scheme, setting.fixed_steps == 0));
   });
+  double last_row = not_a_number;
   const auto row = [&](double t, In y) {
+    last_row = t;
     const std::vector<double> whole =
         group.alone() ? std::vector<double>() : model.part().join({y.begin(), y.end()});
     on_leader([&] { sink.row(t, columns->values(model, t, group.alone() ? y : whole)); });
@@ -63,6 +65,10 @@ void solve_and_check(const Model& model, const Scheme& scheme, const SolverSetti
   observer.on_output = [&](double t, In y) {
     if (!every_step) row(t, y);
     if (t == end) last.assign(y.begin(), y.end());
+  };
+  observer.on_terminal = [&](double t, In y) {
+    if (t != last_row) row(t, y);
+    last.assign(y.begin(), y.end());
   };
   const SpanRun run =
       run_span(*backend, scheme, filled, count, time, setting.limits(every_step ? 0 : count), observer);

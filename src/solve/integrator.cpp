@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "model/diagnosis.hpp"
 #include "model/forcing.hpp"
 
 namespace stiffbench {
@@ -17,6 +18,10 @@ constexpr double most_even_steps = 8;
 constexpr double shrinkage_if_discarded = 0.5;
 /// A switch is to blame for a slowdown if it has turned once in so many steps.
 constexpr std::uint64_t steps_per_turn = 30;
+/// Steps that meet a jump which no switch holds are rejected at least once in so many attempts.
+constexpr std::uint64_t attempts_per_rejection = 5;
+/// In atols. Newton's method must be able to tell a cell on a ramp from one above it.
+constexpr double ramp_width = 10;
 /// Guessed tolerances are reviewed once in so many steps, within which no field grows by much.
 constexpr std::uint64_t steps_per_review = 8;
 
@@ -110,6 +115,7 @@ void Integrator::set_clock(std::size_t lane) {
 
 void Integrator::step() {
   const bool out_of_time = is_out_of_time();
+  if (!model_.ramps.empty() && !is_fixed() && !traits_.precise) set_ramps();
   if (!is_fixed()) choose_first_steps();
   bool any = false;
   for (std::size_t lane = 0; lane < width_; ++lane) {
@@ -143,6 +149,14 @@ void Integrator::step() {
   }
 }
 
+void Integrator::set_ramps() {
+  const Out slots = backend_.held().subspan(backend_.branches().size());
+  for (const auto& [field, slot] : model_.ramps) {
+    for (std::size_t lane = 0; lane < width_; ++lane)
+      slots[slot * width_ + lane] = ramp_width * norm_->atol(field * width_ + lane);
+  }
+}
+
 bool Integrator::is_out_of_time() {
   if (++rounds_ % steps_between_polls(model_.whole_size() * width_ * width_, work_clock_.has_value()) != 0)
     return false;
@@ -161,6 +175,9 @@ Outcome Integrator::find_obstacle(std::size_t lane) {
     // A run that is too slow to reach the end is stopped if the reason can be named.
     const auto review = own.pace.review(model_, own.t, attempts, std::max(Limits().steps, limits_.steps));
     if (review.slows_down && breaks_[lane] && breaks_[lane]->blame_busiest(own.accepted / steps_per_turn))
+      return Outcome::chatter;
+    if (review.crawls && attempts_per_rejection * own.rejected > attempts &&
+        !describe_field_conditions(model_).empty())
       return Outcome::chatter;
     if (review.crawls && !blame_arithmetic(lane).empty()) return Outcome::step_vanished;
   }
@@ -229,6 +246,8 @@ void Integrator::discard(std::size_t lane) {
 
 /// Shortens the step of the one lane so that it ends just past the first crossing.
 void Integrator::cut_at_break() {
+  // The steps of the precise reference are far shorter than its polynomial needs.
+  if (!is_fixed() && !traits_.precise && may_hide_crossing()) return discard(0);
   Lane& own = lanes_[0];
   const double h = h_.hi[0];
   const auto retake = [this](double fraction) {
@@ -281,7 +300,8 @@ void Integrator::watch_poles() {
   const Batch batch = trial().batch();
   poles_->look(batch, next_.hi);
   for (std::size_t lane = 0; lane < width_; ++lane) {
-    if (advanced(lane) && poles_->changes_sign(lane) && poles_->jumped(batch, polynomial(), lane))
+    if (advanced(lane) && poles_->changes_sign(lane) &&
+        poles_->jumped(batch, polynomial(), norm_->floor(), lane))
       discard(lane);
   }
 }

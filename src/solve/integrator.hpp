@@ -75,6 +75,11 @@ class Integrator {
   [[nodiscard]] bool advanced(std::size_t lane) const { return lanes_[lane].fraction > 0; }
   /// `reached` unless the lane has failed.
   [[nodiscard]] Outcome outcome(std::size_t lane) const { return lanes_[lane].outcome; }
+  /// Whether a terminal event has stopped the lane. To a caller that needs the whole span that is a failure,
+  /// and so the outcome is `event_failed`.
+  [[nodiscard]] bool has_ended(std::size_t lane = 0) const {
+    return breaks_[lane] && breaks_[lane]->has_ended();
+  }
   [[nodiscard]] DoubleDouble time(std::size_t lane = 0) const { return lanes_[lane].t; }
   /// By lanes.
   [[nodiscard]] In state() const { return y_.hi; }
@@ -142,6 +147,8 @@ class Integrator {
   void judge(std::size_t lane);
   void reject(Lane& lane, double factor);
   void discard(std::size_t lane);
+  void set_ramps();
+  bool may_hide_crossing();
   void cut_at_break();
   void keep_signs();
   bool is_rising(std::size_t at);

@@ -62,7 +62,8 @@ class LaneRuns {
     const Progress& progress = lanes_[lane];
     do {
       const Outcome outcome = integrator_.outcome(lane);
-      while (outcome == Outcome::reached && progress.outputs < times_.count && is_due(lane))
+      while ((outcome == Outcome::reached || integrator_.has_ended(lane)) &&
+             progress.outputs < times_.count && is_due(lane))
         output(lane, integrator_.state());
       if (outcome == Outcome::reached && progress.outputs < times_.count)
         return integrator_.aim(lane, times_.interpolate ? model_.span[1] : progress.next);

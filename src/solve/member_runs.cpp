@@ -182,6 +182,7 @@ bool MemberRuns::needs_lower_atol(std::size_t index) {
 
 void MemberRuns::finish(std::size_t lane, Outcome outcome) {
   Lane& own = lanes_[lane];
+  if (integrator_->has_ended(lane)) outcome = Outcome::reached;
   own.waits = outcome != Outcome::step_limit && outcome != Outcome::time_limit && needs_lower_atol(lane);
   if (own.waits) return;
   end_member(own, outcome, {integrator_->accepted(lane), integrator_->rejected(lane)},

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "solve/integrator.hpp"
+#include "solve/levels.hpp"
 #include "solve/reference_backend.hpp"
 #include "solve/rounding_noise.hpp"
 #include "solve/time_axis.hpp"
@@ -73,6 +74,8 @@ struct Record {
   std::vector<Course> states;
   std::vector<double> samples = {};
   Outcome outcome = Outcome::reached;
+  /// By state: the least size at which it decided a crossing.
+  std::vector<double> deciding = {};
 };
 
 Sizes sizes_from(const Model& model, const Record& seen) {
@@ -91,23 +94,6 @@ Sizes sizes_from(const Model& model, const Record& seen) {
   }
   sizes.set_floors(model);
   return sizes;
-}
-
-/// A state that falls to a constant that it is compared with must be followed down to there.
-void resolve_thresholds(const Model& model, const Record& seen, Sizes& sizes) {
-  for (const std::size_t member : model.located.members) {
-    const Graph& graph = model.formulas->graph;
-    const Node& gap = graph[model.switches[member].argument];
-    if (gap.op != Op::subtract) continue;
-    const bool constant_first = graph.is_constant(gap.operand[0]);
-    const Node& state = graph[gap.operand[constant_first ? 1 : 0]];
-    const NodeId other = gap.operand[constant_first ? 0 : 1];
-    if (state.op != Op::input || state.index == 0 || !graph.is_constant(other)) continue;
-    const std::size_t i = state.index - 1;
-    const double threshold = std::abs(static_cast<double>(graph[other].value));
-    if (threshold >= std::max(seen.states[i].least.size, full_depth * sizes.peak[i]))
-      sizes.floor[i] = std::min(sizes.floor[i], floor_fraction * threshold);
-  }
 }
 
 class PilotRuns {
@@ -139,7 +125,10 @@ class PilotRuns {
     }
     Sizes sizes = sizes_from(model_, seen);
     if (deep) lower_floors(seen, sizes);
-    resolve_thresholds(model_, seen, sizes);
+    for (std::size_t i = 0; i < n_; ++i) {
+      const double level = std::max(seen.deciding[i], full_depth * sizes.peak[i]);
+      sizes.floor[i] = std::min(sizes.floor[i], floor_fraction * level);
+    }
     times_.resize(seen.samples.size() / n_);
     return {std::move(sizes), times_, std::move(seen.samples)};
   }
@@ -154,17 +143,25 @@ class PilotRuns {
       for (std::size_t i = 0; i < n_; ++i) seen.states[i].see(clock, std::abs(integrator.state()[i]));
     };
     see();
+    LevelWatch levels(*backend_);
     for (const double t : times_) {
       const std::vector<Course> before = seen.states;
       while (seen.outcome == Outcome::reached && model_.ahead(integrator.time(), t) > 0) {
         before_attempt(integrator, seen);
-        seen.outcome = integrator.attempt(t, see);
+        integrator.aim(0, t);
+        levels.start(integrator.state());
+        integrator.step();
+        if (integrator.advanced(0)) levels.look(model_.clock(integrator.time()), integrator.state());
+        if (integrator.arrive(0) == Break::event || integrator.advanced(0)) see();
+        seen.outcome = integrator.outcome(0);
       }
       // The size of a blow-up says nothing about the way there.
       if (seen.outcome == Outcome::step_vanished) seen.states = before;
       if (seen.outcome != Outcome::reached) break;
       seen.samples.insert(seen.samples.end(), integrator.state().begin(), integrator.state().end());
     }
+    if (integrator.has_ended()) seen.outcome = Outcome::reached;
+    seen.deciding = levels.sizes();
     return seen;
   }
 
@@ -223,8 +220,8 @@ class PilotRuns {
           return true;
         });
       });
-      const bool broke_down =
-          seen.samples.size() < deep.samples.size() && seen.outcome != Outcome::step_limit;
+      const bool broke_down = seen.samples.size() < deep.samples.size() &&
+                              seen.outcome != Outcome::step_limit && seen.outcome != Outcome::reached;
       if (!broke_down && largest_gap(sizes, seen.samples, deep.samples).fraction <= agreement) return;
       for (const std::size_t i : low)
         sizes.floor[i] = std::max(factor * first[i], deep.states[i].trough.size);

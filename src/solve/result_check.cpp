@@ -26,6 +26,12 @@ constexpr double tightest_check = 1e-13;
 /// It may take this many times the steps of a pilot run.
 constexpr std::uint64_t check_effort = 10;
 
+/// Goes to t, or to a terminal event before it.
+Outcome run_to(Integrator& integrator, double t) {
+  const Outcome outcome = integrator.advance(t);
+  return integrator.has_ended() ? Outcome::reached : outcome;
+}
+
 /// Whether rounding in f can move a state by a notable fraction of its peak.
 Objection check_rounding(Backend& backend, const Pilot& pilot, double rtol) {
   // A round time may lie on a jump, where any rounding would seem to matter. So f is taken this much earlier.
@@ -76,7 +82,7 @@ Objection check_result(const Model& model, const Pilot& pilot, const Tolerances&
   const Limits limits{.steps = check_effort * pilot_steps(model)};
   const double rtol = std::clamp(tolerances.rtol / surprising_multiple, tightest_check, loosest_check);
   Integrator tighter = make_radau5_integrator(*backend, pilot.tolerances(rtol), limits);
-  const Outcome outcome = tighter.advance(t);
+  const Outcome outcome = run_to(tighter, t);
   if (outcome == Outcome::step_limit) {
     return {
         fmt::format("the check could not be finished, as a tighter run got only to t = {:.6g} in {} steps; "
@@ -94,7 +100,7 @@ Objection check_result(const Model& model, const Pilot& pilot, const Tolerances&
   if (tolerances.atol_of(i) > surprise * pilot.floor[i])
     return {gap + fmt::format("it matters down to {:.1g}, so lower atol or leave it out", pilot.floor[i])};
   Integrator peer = make_radau5_integrator(*backend, tolerances, limits);
-  if (peer.advance(t) != Outcome::reached ||
+  if (run_to(peer, t) != Outcome::reached ||
       largest_gap(pilot, peer.state(), truth).fraction > fraction / surprising_multiple)
     return {gap + "the model magnifies small errors, so lower rtol or shorten the span"};
   const double gross = gross_multiple * std::max(surprising_multiple * tolerances.rtol, least_surprise);

@@ -25,7 +25,8 @@ RoundingNoise::RoundingNoise(Backend& backend)
       slope_(model_.size()),
       recent_(model_.size()),
       worst_(recent_),
-      inherited_(recent_) {}
+      inherited_(recent_),
+      recent_times_(recent_) {}
 
 std::vector<double> RoundingNoise::response_times(double clock, In y, double time) {
   evaluator_->jacobian({&clock, 1}, y, jacobian_);
@@ -49,7 +50,10 @@ std::vector<double> RoundingNoise::in_step(double clock, In y, double h, int ste
     slope_.hi = f;
   }
   for (std::size_t i = 0; i < n; ++i) {
-    // One sample of rounding may be small by chance, so the last few count.
+    // One sample of rounding may be small by chance, so the last few count. But one counts only for as long
+    // as its own step, since the f that needed a short step, as at the top of a spike, may be gone.
+    if (times[i] > recent_times_[i]) recent_[i] *= recent_times_[i] / times[i];
+    recent_times_[i] = times[i];
     recent_[i] = std::fmax(std::ldexp(recent_[i], -steps), std::abs((slope_.get(i) - f[i]).hi));
     worst_[i] = std::max(worst_[i], recent_[i]);
   }

@@ -26,6 +26,7 @@ class RoundingNoise {
   PreciseArray slope_;
   // How far f is off through its own operations, lately and at worst, and through its arguments at worst.
   std::vector<double> recent_, worst_, inherited_;
+  std::vector<double> recent_times_;  // for how long the recent error acted
 };
 
 }  // namespace stiffbench

@@ -108,6 +108,11 @@ SpanRun run_span(Backend& backend, const Scheme& scheme, const SpanSetting& sett
   NominalRun nominal(integrator, observer);
   const WorkClock clock;
   run_lanes(integrator, {count, time, setting.interpolate}, nominal);
+  if (nominal.outcome != Outcome::reached && integrator.has_ended() && observer.on_terminal) {
+    nominal.outcome = Outcome::reached;
+    nominal.last_output = integrator.time().hi;
+    observer.on_terminal(nominal.last_output, integrator.state());
+  }
   const bool reached = nominal.outcome == Outcome::reached;
   const SpanRun run{nominal.outcome,       integrator.accepted(),
                     integrator.rejected(), reached ? nominal.last_output : integrator.time().hi,

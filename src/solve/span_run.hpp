@@ -51,6 +51,8 @@ struct SpanObserver {
   std::function<void(const std::string&)> on_stop = {};
   /// Called with the state after the events of the start.
   Callback on_start = {};
+  /// Called where a terminal event has ended the run. If it is given, that run has `reached` its end.
+  Callback on_terminal = {};
 };
 
 struct SpanRun {

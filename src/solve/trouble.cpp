@@ -71,6 +71,10 @@ std::string Integrator::explain(Outcome outcome, std::size_t lane) const {
   const Lane& own = lanes_[lane];
   const std::string where = fmt::format("stopped at t = {}", own.t.hi);
   const Array y = lane_of(y_.hi, lane, width_);
+  if (outcome == Outcome::chatter && model_.space) {
+    return fmt::format("{}: the steps crawl, as cells slide along the switch of {}; smooth it, as with tanh",
+                       where, describe_field_conditions(model_));
+  }
   if (outcome == Outcome::chatter || outcome == Outcome::event_failed)
     return where + ": " + breaks_[lane]->trouble();
   if (outcome == Outcome::step_failed && advanced(lane))

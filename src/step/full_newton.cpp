@@ -57,13 +57,18 @@ bool FullNewton::iterate(const Problem& problem, double fraction, int setbacks, 
     known_[i] = problem.known.empty() ? 0 : fraction * problem.known[i];
   }
   double before = infinity;
+  double least_relative = infinity;
   for (int iteration = 0; iteration < most_iterations; ++iteration) {
     correct(problem, fraction * problem.h, false, z, costs);
     const double change = correction_.absolute[0];
     if (!std::isfinite(change)) return false;
     if (correction_.relative[0] <= epsilon) return true;
-    if (change >= 0.9 * before && change <= noise_ceiling * correction_.state[0]) return true;
-    if (change >= before && setbacks-- == 0) return false;
+    // The noise of a huge state must not end the iteration while a small one is still on its way.
+    const bool gains = correction_.relative[0] < 0.9 * least_relative;
+    least_relative = std::min(least_relative, correction_.relative[0]);
+    const bool is_noise = change <= noise_ceiling * correction_.state[0];
+    if (change >= 0.9 * before && is_noise && !gains) return true;
+    if (change >= before && !is_noise && setbacks-- == 0) return false;
     before = change;
     poll_or_stop();
   }

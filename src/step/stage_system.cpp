@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "lanes/one_lane.hpp"
 #include "support/error.hpp"
 
 namespace stiffbench {
@@ -16,6 +17,27 @@ constexpr RoundingLevel level_of_doubles{.resolution = epsilon,
                                          .slowest_rate = 0.6,
                                          .most_iterations = 40,
                                          .cancellation = 4 * epsilon};
+/// A state's change counts against this fraction of the largest, whose rounding may reach it.
+constexpr double floor_of_largest = 1e-8;
+/// Beside a state that is this many times larger, that floor would leave a state only a few digits.
+constexpr double dwarfing = 1e15;
+/// Such a state must then settle against itself, with room for the rounding that a stiff f magnifies.
+constexpr RoundingLevel level_of_dwarfs{.resolution = 1e-12,
+                                        .remainder = level_of_doubles.remainder,
+                                        .slowest_rate = level_of_doubles.slowest_rate,
+                                        .most_iterations = level_of_doubles.most_iterations,
+                                        .cancellation = 0};
+
+/// By variable and lane, the largest size in any cell at either end of a step.
+Array sizes_by_variable(const Model& model, std::size_t width, In y0, In y1) {
+  Array sizes(model.space ? model.variables.size() * width : y0.size());
+  for (std::size_t first = 0; first < y0.size(); first += sizes.size()) {
+    for (std::size_t k = 0; k < sizes.size(); ++k)
+      sizes[k] = std::max({sizes[k], std::abs(y0[first + k]), std::abs(y1[first + k])});
+  }
+  model.group().max_each(sizes);
+  return sizes;
+}
 
 /// The Newton matrix need not be exact, so a tableau with a repeated eigenvalue is nudged until its
 /// eigenvectors are independent. The iteration still converges to the stages of the true A.
@@ -124,15 +146,34 @@ double StageSystem::defect(const Batch& batch, In known, In floor, std::size_t l
 }
 
 In StageSystem::converge(const Batch& batch, In known, Costs& costs) {
+  const auto iterate_with = [&](In floor) {
+    return [&, floor](In active, std::size_t running) {
+      costs.rhs_evals += running * iterate(batch, known, active, floor);
+      costs.newton_iterations += running;
+    };
+  };
   backend_.kernels().max_norm(batch.y, floor_);
   backend_.model().group().max_each(floor_);
-  for (double& value : floor_) value = 1e-8 * value + 1e-300;
+  for (double& value : floor_) value = floor_of_largest * value + 1e-300;
   std::fill(std::fill_n(converged_.begin(), batch.count, 1.0), converged_.end(), 0.0);
-  const In converged = converge(level_of_doubles, converged_, [&](In active, std::size_t running) {
-    costs.rhs_evals += running * iterate(batch, known, active, floor_);
-    costs.newton_iterations += running;
-  });
-  return converged.first(batch.count);
+  converge(level_of_doubles, converged_, iterate_with(floor_));
+
+  const std::size_t width = backend_.width();
+  const Array sizes = sizes_by_variable(backend_.model(), width, batch.y, In(u).last(batch.y.size()));
+  ByLane<double> dwarfed{};
+  for (std::size_t row = 0; row < sizes.size(); row += width) {
+    for (std::size_t lane = 0; lane < width; ++lane) {
+      const double size = sizes[row + lane];
+      if (size > 0 && dwarfing * floor_of_largest * size < floor_[lane]) dwarfed[lane] = converged_[lane];
+    }
+  }
+  if (std::ranges::count(dwarfed, 1.0) > 0) {
+    Array own_floor(batch.y.size());
+    for (std::size_t at = 0; at < own_floor.size(); ++at)
+      own_floor[at] = std::min(floor_[at % width], sizes[at % sizes.size()] + 1e-300);
+    converge(level_of_dwarfs, In(dwarfed).first(width), iterate_with(own_floor));
+  }
+  return In(converged_).first(batch.count);
 }
 
 }  // namespace stiffbench

@@ -45,6 +45,8 @@ struct FirstChange {
   std::function<bool(double at)> changed;
   Resolution resolution;
   double unit = 1;
+  /// Whether a part has been passed on the word of its end alone.
+  bool guessed = false;
 
   std::optional<double> in(double from, double to) {
     resolution.finest = std::min(resolution.finest * resolution.growth, resolution.coarsest);
@@ -54,7 +56,9 @@ struct FirstChange {
       const auto first = in(from, middle);
       return first ? first : in(middle, to);
     }
-    return changed(to) ? std::optional(bisect(from, to)) : std::nullopt;
+    if (changed(to)) return bisect(from, to);
+    guessed = true;
+    return std::nullopt;
   }
 
   /// Some change, though perhaps not the first.
@@ -124,7 +128,27 @@ std::optional<double> CrossingFinder::first_suspect(const TakenStep& step) {
   const auto changed = [&](double fraction) {
     return !board_.fits(group_, interpolated(step, fraction).arguments);
   };
-  return FirstChange{clear, changed, over_step}.in(0, 1);
+  FirstChange search{clear, changed, over_step};
+  const std::optional<double> first = search.in(0, 1);
+  const std::optional<double> turn = search.guessed ? first_turn_outside(step) : std::nullopt;
+  return turn && !(first && *first <= *turn) ? search.bisect(0, *turn) : first;
+}
+
+/// Bounds cannot show a shallow peak of a sum, whose terms rise and fall. Parabolas through its values can.
+std::optional<double> CrossingFinder::first_turn_outside(const TakenStep& step) {
+  std::vector<Point> points;
+  for (std::size_t k = 0; k <= parts_of_step; ++k)
+    points.push_back(interpolated(step, static_cast<double>(k) / parts_of_step));
+  for (std::size_t k = 1; k < parts_of_step; ++k) {
+    for (std::size_t m = 0; m < group_.members.size(); ++m) {
+      const double before = points[k].arguments[m] - points[k - 1].arguments[m];
+      const double after = points[k + 1].arguments[m] - points[k].arguments[m];
+      const double offset = (before + after) / (2 * (before - after));
+      const double turn = points[k].fraction + offset / parts_of_step;
+      if (std::abs(offset) < 1 && !board_.fits(group_, interpolated(step, turn).arguments)) return turn;
+    }
+  }
+  return std::nullopt;
 }
 
 /// If the switch that changes at `first` changes back within the step, where it is furthest out.
@@ -168,9 +192,9 @@ bool CrossingFinder::may_hide_crossing(const TakenStep& step, In error) {
       values.include(points[k].arguments[m]);
       rises.include(points[k].arguments[m] - points[k - 1].arguments[m]);
     }
-    if (rises.low > doubt[m] || rises.high < -doubt[m]) continue;
-    // A peak between two points is lower than this above them.
+    // Between two points, a peak can stand this far above them, and the slope can turn.
     const double margin = doubt[m] + (rises.high - rises.low) / parts_of_step;
+    if (rises.low > margin || rises.high < -margin) continue;
     const std::size_t which = group_.members[m];
     if (board_.excess(which, values.low - margin) > 0 || board_.excess(which, values.high + margin) > 0)
       return true;

@@ -43,6 +43,7 @@ class CrossingFinder {
   Point interpolated(const TakenStep& step, double fraction);
   Point taken(const TakenStep& step, double fraction);
   std::optional<double> first_suspect(const TakenStep& step);
+  std::optional<double> first_turn_outside(const TakenStep& step);
   std::optional<double> deepest_of_visit(const TakenStep& step, double first);
   bool push_at_once(const TakenStep& step, const Point& start, const Point& end);
   double narrow(const TakenStep& step, Point inside, Point outside, double guess);

@@ -183,7 +183,11 @@ bool Switchboard::update(double t, In y, const std::function<void()>& on_zero) {
     for (std::size_t m = 0; m < located_arguments_.size(); ++m) {
       const std::size_t which = model_.located.members[m];
       const double x = located_arguments_[m];
-      if (excess(which, x) > 0) move(m, t, y, x, model_.switches[which].branch_at(x));
+      if (!(excess(which, x) > 0)) continue;
+      // A step can end on the level itself as it rebounds.
+      const bool goes_on = round == 0 && on_zero && x == 0 && rebounds(m, t, y);
+      move(m, t, y, x, goes_on ? -branches_[which] : model_.switches[which].branch_at(x));
+      if (goes_on) valid_[which].include(x);
     }
   }
 }

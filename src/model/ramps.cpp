@@ -37,15 +37,17 @@ class RampMaker {
     return slots[entry->second].leaf;
   }
 
-  /// The line goes on below 0, where the stages of a step may lie.
-  NodeId with_line(NodeId written, NodeId field, NodeId at_zero, NodeId at_width) {
-    const NodeId width = width_for(field);
-    const NodeId is_set = g_.make(Op::less, {g_.constant(0), width}, seamless);
-    const NodeId divisor = g_.select(is_set, width, g_.constant(1));
-    const NodeId line =
-        g_.add(at_zero, g_.multiply(g_.divide(g_.subtract(at_width, at_zero), divisor), field));
-    return g_.select(g_.select(is_set, g_.make(Op::less, {field, width}, seamless), g_.constant(0)), line,
-                     written);
+  /// The line goes on below 0, where the stages of a step may lie. `rate` gives the value at its upper end.
+  template <class Rate>
+  NodeId with_line(NodeId written, NodeId field, NodeId at_zero, Rate rate) {
+    // No part may depend on the slot alone, or it would be worked out once for the member.
+    const NodeId zero = g_.constant(0);
+    const NodeId slot = width_for(field);
+    const NodeId width = g_.select(g_.make(Op::less, {field, slot}, seamless), slot, zero);
+    const NodeId on_line = g_.make(Op::less, {zero, width}, seamless);
+    const NodeId top = g_.select(on_line, width, g_.constant(1));
+    const NodeId slope = g_.divide(g_.subtract(rate(top), at_zero), top);
+    return g_.select(on_line, g_.add(at_zero, g_.multiply(slope, field)), written);
   }
 
   NodeId root(NodeId id) {
@@ -59,7 +61,7 @@ class RampMaker {
             ? base.operand[2]
             : node.operand[0];
     if (!is_nonnegative_field(field)) return id;
-    return with_line(id, field, g_.constant(0), g_.power(width_for(field), exponent));
+    return with_line(id, field, g_.constant(0), [&](NodeId top) { return g_.power(top, exponent); });
   }
 
   NodeId choice(NodeId id, NodeId condition, NodeId if_true, NodeId if_false) {
@@ -72,7 +74,8 @@ class RampMaker {
     // A branch that uses the field may have no jump, or need its guard.
     const std::vector<NodeId> used = g_.reachable(std::array{if_true, if_false});
     if (std::ranges::binary_search(used, field) || g_[if_false].op == Op::select) return id;
-    return positive ? with_line(id, field, if_false, if_true) : with_line(id, field, if_true, if_false);
+    return with_line(id, field, positive ? if_false : if_true,
+                     [&](NodeId /*top*/) { return positive ? if_true : if_false; });
   }
 
   Graph& g_;

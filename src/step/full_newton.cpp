@@ -14,6 +14,36 @@ constexpr int most_iterations = 60;
 constexpr int most_continuation_steps = 100;
 /// Newton converges quadratically, so corrections that stop shrinking below this are the noise of f.
 constexpr double noise_ceiling = 1e-11;
+/// A state's change counts against the largest state, but at most against this many times the sizes whose
+/// rounding can reach it. Otherwise a huge state would make any change in the others pass for noise.
+constexpr double widest_reach = 1e6;
+/// Rounding is followed through so many equations.
+constexpr int reach_sweeps = 3;
+
+/// By state, the factor on its change. `u` is the last stage, and `jacobian` is taken there.
+Array weights_of_changes(const Model& model, double h, In y, In u, In jacobian, double largest) {
+  const std::size_t n = y.size();
+  Array reach(n);
+  Array damping(n);
+  for (std::size_t i = 0; i < n; ++i) reach[i] = std::max(std::abs(y[i]), std::abs(u[i]));
+  model.pattern.for_each([&](std::size_t i, std::size_t j, std::size_t k) {
+    if (i == j) damping[i] = std::abs(h * jacobian[k]);
+  });
+  // The rounding of a field spreads over all its cells.
+  if (model.space) {
+    Array by_field(model.variables.size());
+    for (std::size_t i = 0; i < n; ++i) by_field[i % by_field.size()] = std::max(by_field[i % by_field.size()], reach[i]);
+    model.group().max_each(by_field);
+    for (std::size_t i = 0; i < n; ++i) reach[i] = by_field[i % by_field.size()];
+  }
+  for (int sweep = 0; sweep < reach_sweeps; ++sweep) {
+    model.pattern.for_each([&](std::size_t i, std::size_t j, std::size_t k) {
+      if (j < n) reach[i] = std::max(reach[i], std::abs(h * jacobian[k]) * reach[j] / (1 + damping[i]));
+    });
+  }
+  for (double& each : reach) each = each > 0 ? std::clamp(largest / (widest_reach * each), 1.0, 1e150) : 1;
+  return reach;
+}
 
 }  // namespace
 
@@ -57,18 +87,20 @@ bool FullNewton::iterate(const Problem& problem, double fraction, int setbacks, 
     known_[i] = problem.known.empty() ? 0 : fraction * problem.known[i];
   }
   double before = infinity;
-  double least_relative = infinity;
+  Array weights;
   for (int iteration = 0; iteration < most_iterations; ++iteration) {
     correct(problem, fraction * problem.h, false, z, costs);
-    const double change = correction_.absolute[0];
-    if (!std::isfinite(change)) return false;
+    if (!std::isfinite(correction_.absolute[0])) return false;
+    if (weights.empty()) {
+      weights = weights_of_changes(backend_.model(), fraction * problem.h, problem.y, In(u_).last(n),
+                                   In(jacobians_).last(backend_.jacobian_size()), correction_.state[0]);
+    }
+    double change = 0;
+    for (std::size_t i = 0; i < x_.size(); ++i) change = std::max(change, weights[i % n] * std::abs(x_[i]));
+    change = backend_.model().group().max(change);
     if (correction_.relative[0] <= epsilon) return true;
-    // The noise of a huge state must not end the iteration while a small one is still on its way.
-    const bool gains = correction_.relative[0] < 0.9 * least_relative;
-    least_relative = std::min(least_relative, correction_.relative[0]);
-    const bool is_noise = change <= noise_ceiling * correction_.state[0];
-    if (change >= 0.9 * before && is_noise && !gains) return true;
-    if (change >= before && !is_noise && setbacks-- == 0) return false;
+    if (change >= 0.9 * before && change <= noise_ceiling * correction_.state[0]) return true;
+    if (change >= before && setbacks-- == 0) return false;
     before = change;
     poll_or_stop();
   }

@@ -176,7 +176,7 @@ def steady_slab(sink, cells):
 
 @pytest.mark.parametrize(
     ("text", "sink"),
-    [("60*c^0.3", lambda c: 60 * c**0.3), ("30*(c > 0)", lambda c: 30), ("if(c <= 0, 0, 8)", lambda c: 8)],
+    [("60*c^0.3", lambda c: 60 * c**0.3), ("30*(c > 0)", lambda c: 30), ("if(c <= 0, 0, 9)", lambda c: 9)],
 )
 def test_field_that_is_used_up(text, sink):
     model = model_file(f"c' = laplacian(c) - {text}", "c = 1", (0, 5), SLAB + "[walls.c]\nx1_high = { value = 1 }")
@@ -204,7 +204,7 @@ def test_moving_source(source, heat, scheme):
 
 @pytest.mark.parametrize("ranks", [None, 2])
 def test_events_set_parameters_of_fields(ranks):
-    space = '[space]\ncells = [6, 4]\nboundary = "dirichlet"\n[boundary_values]\nc = "wall"\n'
+    space = '[space]\ncells = [12]\nboundary = "dirichlet"\n[boundary_values]\nc = "wall"\n'
     events = event('when = "t >= next" | do = "next = next + 20; wall = wall + 1; D = 2"')
     parameters = "[parameters]\nnext = 1\nwall = 0\nD = 0\n"
     equations = "c' = diffuse(D, c); u' = if(t > next - 0.01, 100, 0)"

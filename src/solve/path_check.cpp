@@ -44,7 +44,8 @@ bool Integrator::may_hide_crossing() {
            breaks_[0]->may_hide_crossing(step, error);
   };
 
-  // The defect is cheap, and mostly clears the step. Unless it is within the tolerance, it may be small by chance.
+  // The defect is cheap, and mostly clears the step. Unless it is within the tolerance, it may be small by
+  // chance.
   slope_.resize(y.size());
   defect_.resize(y.size());
   bool is_gross = false;  // in any state, since the others follow it

@@ -32,7 +32,8 @@ Array weights_of_changes(const Model& model, double h, In y, In u, In jacobian, 
   // The rounding of a field spreads over all its cells.
   if (model.space) {
     Array by_field(model.variables.size());
-    for (std::size_t i = 0; i < n; ++i) by_field[i % by_field.size()] = std::max(by_field[i % by_field.size()], reach[i]);
+    for (std::size_t i = 0; i < n; ++i)
+      by_field[i % by_field.size()] = std::max(by_field[i % by_field.size()], reach[i]);
     model.group().max_each(by_field);
     for (std::size_t i = 0; i < n; ++i) reach[i] = by_field[i % by_field.size()];
   }

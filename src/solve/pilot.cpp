@@ -27,6 +27,8 @@ constexpr double agreement = 10 * pilot_rtol;
 constexpr double died_away = 1e-12;
 /// The noise takes a Jacobian and f in double-doubles. It is measured after this many steps, or a rejection.
 constexpr int noise_interval = 12;
+/// An event counts as this many steps, after which nothing is left of the noise before it.
+constexpr int steps_to_forget = 10'000;
 
 /// A state is followed down to this fraction of its peak, where the product of two does not yet underflow.
 constexpr double full_depth = 1e-150;
@@ -76,6 +78,8 @@ struct Record {
   Outcome outcome = Outcome::reached;
   /// By state: the least size at which it decided a crossing.
   std::vector<double> deciding = {};
+  /// Whether an event has fired since the noise was last measured.
+  bool jumped = false;
 };
 
 Sizes sizes_from(const Model& model, const Record& seen) {
@@ -152,7 +156,9 @@ class PilotRuns {
         levels.start(integrator.state());
         integrator.step();
         if (integrator.advanced(0)) levels.look(model_.clock(integrator.time()), integrator.state());
-        if (integrator.arrive(0) == Break::event || integrator.advanced(0)) see();
+        const bool fired = integrator.arrive(0) == Break::event;
+        if (fired || integrator.advanced(0)) see();
+        seen.jumped = seen.jumped || fired;
         seen.outcome = integrator.outcome(0);
       }
       // The size of a blow-up says nothing about the way there.
@@ -176,6 +182,7 @@ class PilotRuns {
     int waited = 0;
     return integrate(tolerances, [&](Integrator& integrator, Record& seen) {
       const In y = integrator.state();
+      if (std::exchange(seen.jumped, false)) waited = steps_to_forget;
       if (++waited >= noise_interval || integrator.rejected() != rejected || integrator.accepted() <= 1) {
         rejected = integrator.rejected();
         noise = rounding.in_step(model_.clock(integrator.time()), y, integrator.next_step(),

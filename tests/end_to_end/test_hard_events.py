@@ -147,7 +147,9 @@ def test_variation(kind, scheme):
 
 @pytest.mark.parametrize("scheme", SCHEMES[:4])
 def test_crossings_of_a_stiff_state(scheme):
-    model = model_file("x' = -1e7*(x - sin(t)); n' = 0", "x = 0; n = 0", (0, 63), event(f'when = "x > 0.999" | {COUNT}'))
+    model = model_file(
+        "x' = -1e7*(x - sin(t)); n' = 0", "x = 0; n = 0", (0, 63), event(f'when = "x > 0.999" | {COUNT}')
+    )
     assert end(model, "--scheme", scheme, "--rtol=1e-6")["n"] == 10
 
 
@@ -264,7 +266,9 @@ def test_thousands_of_events_that_wait_for_a_time():
 
 
 def test_strict_onset_comes_after_the_others():
-    events = [f'when = "{when}" | do = "y = 10*y + {k}"' for k, when in ((1, "t > 1"), (2, "t >= 1"), (3, "t - 1 >= 0"))]
+    events = [
+        f'when = "{when}" | do = "y = 10*y + {k}"' for k, when in ((1, "t > 1"), (2, "t >= 1"), (3, "t - 1 >= 0"))
+    ]
     assert end(model_file("y' = 0", "y = 0", (0, 2), "".join(map(event, events))))["y"] == 231
 
 

@@ -195,7 +195,8 @@ bool Switchboard::update(double t, In y, const std::function<void()>& on_zero) {
 void Switchboard::push(std::size_t member, double t, In y, double argument, double heading_for) {
   const std::size_t which = model_.located.members[member];
   const double beyond = std::nextafter(edge(which, heading_for), heading_for);
-  move(member, t, y, argument, model_.switches[which].branch_at(beyond));
+  const bool skips_zero = beyond == 0 && rebounds(member, t, y);
+  move(member, t, y, argument, model_.switches[which].branch_at(skips_zero ? heading_for : beyond));
   valid_[which].include(argument);
 }
 

@@ -153,6 +153,12 @@ def test_crossings_of_a_stiff_state(scheme):
     assert end(model, "--scheme", scheme, "--rtol=1e-6")["n"] == 10
 
 
+@every_scheme
+@pytest.mark.parametrize("rtol", [1e-3, 1e-4, 1e-6, 1e-11])
+def test_rebound_at_any_tolerance(scheme, rtol):
+    assert end(FAULTS / "equality-rebound.toml", "--scheme", scheme, "--rtol", rtol)["h"] == pytest.approx(0.3125, 1e-2)
+
+
 def test_ball_at_rest_does_not_fall_through_its_equality():
     model = model_file(*BALL[:2], (0, 5), event('when = "h == 0" | do = "v = -v/2"'))
     assert "chatters" in run("solve", "--model", model, status=1).stderr

@@ -15,9 +15,6 @@ constexpr double pole_growth = 10;
 constexpr std::array usual_points{0.0, 0.3, 0.7, 1.0};
 /// A slope that would change its state by less than this fraction in the step is noise.
 constexpr double negligible_change = 1e-8;
-/// Where f is R/(t - t0), passing the pole changes a state by a few times R. Below this fraction of the
-/// state, it is what a tiny constant against 0/0 leaves, or the error of a numerator that should vanish too.
-constexpr double negligible_residue = 1e-7;
 /// Only a pole brings the steps down to this fraction of t, near its spacing,
 constexpr double step_at_pole = 1e-12;
 /// while a state still changes this many times faster than t does.
@@ -54,7 +51,7 @@ bool PoleWatch::changes_sign(std::size_t lane) const {
   return false;
 }
 
-bool PoleWatch::jumped(const Batch& step, const StepPolynomial& path, In floor, std::size_t lane) {
+bool PoleWatch::jumped(const Batch& step, const StepPolynomial& path, std::size_t lane) {
   const std::size_t width = backend_.width();
   const double clock = step.t[lane];
   const double h = step.h[lane];
@@ -82,20 +79,13 @@ bool PoleWatch::jumped(const Batch& step, const StepPolynomial& path, In floor, 
   }
   for (std::size_t k = 0, at = lane; k < values.size(); ++k, at += width) {
     std::array bracket{0.0, 1.0};
-    std::vector<std::pair<double, double>> steep;  // fractions of the step, with the largest relative slope
     for (int halving = 0; changes(at) && halving < pole_halvings; ++halving) {
       const double middle = (bracket[0] + bracket[1]) / 2;
       visit(middle);
       bracket[(values[k] < 0) == (before_[at] < 0) ? 0 : 1] = middle;
-      double slope = 0;
       for (std::size_t i = 0; i < y.size(); ++i) {
-        if (std::isfinite(f[i]) && std::abs(f[i]) > pole_growth * usual[i])
-          slope = std::max(slope, std::abs(f[i]) / (floor[i * width + lane] + std::abs(y[i])));
+        if (std::isfinite(f[i]) && std::abs(f[i]) > pole_growth * usual[i]) return true;
       }
-      steep.emplace_back(middle, slope);
-    }
-    for (const auto& [fraction, slope] : steep) {
-      if (slope * std::abs((fraction - bracket[0]) * h) > negligible_residue) return true;
     }
   }
   return false;

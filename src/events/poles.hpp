@@ -13,9 +13,8 @@ class PoleWatch {
   /// Takes the denominators at both ends of each lane's step.
   void look(const Batch& step, In y1);
   [[nodiscard]] bool changes_sign(std::size_t lane) const;
-  /// Whether f grows without bound where a denominator changes its sign, and by enough to matter to a state.
-  /// `floor` is that of the error norm.
-  bool jumped(const Batch& step, const StepPolynomial& path, In floor, std::size_t lane);
+  /// Whether f grows without bound where a denominator changes its sign.
+  bool jumped(const Batch& step, const StepPolynomial& path, std::size_t lane);
 
  private:
   [[nodiscard]] bool changes(std::size_t at) const {

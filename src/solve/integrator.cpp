@@ -300,8 +300,7 @@ void Integrator::watch_poles() {
   const Batch batch = trial().batch();
   poles_->look(batch, next_.hi);
   for (std::size_t lane = 0; lane < width_; ++lane) {
-    if (advanced(lane) && poles_->changes_sign(lane) &&
-        poles_->jumped(batch, polynomial(), norm_->floor(), lane))
+    if (advanced(lane) && poles_->changes_sign(lane) && poles_->jumped(batch, polynomial(), lane))
       discard(lane);
   }
 }

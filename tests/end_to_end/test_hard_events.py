@@ -112,9 +112,9 @@ VARIATIONS = {
         *("V' = 30; a = 0.1*(V + 40)/(1 - exp(-(V + 40)/10) + 1e-7)" + GATE, "V = -70; m = 0.1", (0, 2), ""),
         {"m": gate(lambda v: 1 / exprel(-(v + 40) / 10), -70, 30, 2)},
     ),
-    "constant under a sine": (
-        *("V' = 3; a = sin(V)/(V + 1e-10)" + GATE, "V = -2; m = 0.1", (0, 1.7), ""),
-        {"m": gate(lambda v: np.sinc(v / pi), -2, 3, 1.7)},
+    "constant in a current": (
+        *("V' = 3; a = V*(2*exp(V) + 1)/(3*exp(V) - 2.99999999)" + GATE, "V = -2; m = 0.1", (0, 1.7), ""),
+        {"m": gate(lambda v: (2 * np.exp(v) + 1) / (3 * exprel(v)), -2, 3, 1.7)},
     ),
     "shallow trough": (*SWING, event(f'when = "x < -0.999999" | {COUNT}'), {"n": 10}),
     "shallow peak of a sum": (*SWING, event(f'when = "x + v > 1.4142" | {COUNT}'), {"n": 10}),

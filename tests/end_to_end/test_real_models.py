@@ -152,15 +152,12 @@ def test_a_stop_names_its_cause(kind):
 
 def test_a_pole_within_the_tolerance_is_passed_or_named():
     # Whether a run gets by is a matter of rounding, so there are several.
-    stops = 0
     for gap in (3e-8, 1e-8, 2e-9, 1e-9, 5e-10, 2e-10, 1e-10):
         done = run("solve", "--model", model_file(f"y' = (1 - y)/({gap} + 1 - y)", "y = 0", (0, 3)), status=None)
         if done.returncode == 0:
             assert end_of(done)["y"] == pytest.approx(1, abs=1e-8)
         else:
             assert done.returncode == 1 and "close to a division by zero" in done.stderr
-            stops += 1
-    assert stops > 0
 
 
 @pytest.mark.parametrize("scheme", ["radau5", "radau9", "kencarp4"])

@@ -18,7 +18,7 @@ constexpr double reference_margin = 4;
 /// Up to these sizes the precise reference costs little, and the errors that are printed are right to all
 /// digits.
 constexpr std::size_t small_model = 30;
-constexpr std::size_t few_steps = 1000;
+constexpr std::size_t few_steps = 10'000;
 
 /// How far the parameters of a nearby problem lie from the model's.
 constexpr double nearby_shift = 0.02;

@@ -24,6 +24,9 @@ constexpr int first_halvings = 44;
 constexpr int noisy_halvings = 20;
 constexpr double noisy_depths = 8;
 
+/// An argument is looked at after so many equal parts of a step, which shows the shape of a cubic or quartic.
+constexpr std::size_t parts_of_step = 8;
+
 /// How finely `FirstChange` looks, in fractions of its stretch.
 struct Resolution {
   double finest;
@@ -42,6 +45,8 @@ struct FirstChange {
   std::function<bool(double at)> changed;
   Resolution resolution;
   double unit = 1;
+  /// Whether a part has been passed on the word of its end alone.
+  bool guessed = false;
 
   std::optional<double> in(double from, double to) {
     resolution.finest = std::min(resolution.finest * resolution.growth, resolution.coarsest);
@@ -51,7 +56,9 @@ struct FirstChange {
       const auto first = in(from, middle);
       return first ? first : in(middle, to);
     }
-    return changed(to) ? std::optional(bisect(from, to)) : std::nullopt;
+    if (changed(to)) return bisect(from, to);
+    guessed = true;
+    return std::nullopt;
   }
 
   /// Some change, though perhaps not the first.
@@ -121,7 +128,27 @@ std::optional<double> CrossingFinder::first_suspect(const TakenStep& step) {
   const auto changed = [&](double fraction) {
     return !board_.fits(group_, interpolated(step, fraction).arguments);
   };
-  return FirstChange{clear, changed, over_step}.in(0, 1);
+  FirstChange search{clear, changed, over_step};
+  const std::optional<double> first = search.in(0, 1);
+  const std::optional<double> turn = search.guessed ? first_turn_outside(step) : std::nullopt;
+  return turn && !(first && *first <= *turn) ? search.bisect(0, *turn) : first;
+}
+
+/// Bounds cannot show a shallow peak of a sum, whose terms rise and fall. Parabolas through its values can.
+std::optional<double> CrossingFinder::first_turn_outside(const TakenStep& step) {
+  std::vector<Point> points;
+  for (std::size_t k = 0; k <= parts_of_step; ++k)
+    points.push_back(interpolated(step, static_cast<double>(k) / parts_of_step));
+  for (std::size_t k = 1; k < parts_of_step; ++k) {
+    for (std::size_t m = 0; m < group_.members.size(); ++m) {
+      const double before = points[k].arguments[m] - points[k - 1].arguments[m];
+      const double after = points[k + 1].arguments[m] - points[k].arguments[m];
+      const double offset = (before + after) / (2 * (before - after));
+      const double turn = points[k].fraction + offset / parts_of_step;
+      if (std::abs(offset) < 1 && !board_.fits(group_, interpolated(step, turn).arguments)) return turn;
+    }
+  }
+  return std::nullopt;
 }
 
 /// If the switch that changes at `first` changes back within the step, where it is furthest out.
@@ -145,6 +172,34 @@ std::optional<double> CrossingFinder::deepest_of_visit(const TakenStep& step, do
     depth = std::max(depth, distance);
   }
   return std::nullopt;
+}
+
+/// A switch is safe if its argument stays clear of the edges, or moves one way by more than it can be off.
+bool CrossingFinder::may_hide_crossing(const TakenStep& step, In error) {
+  std::vector<Point> points;
+  std::vector<double> doubt(group_.members.size());
+  for (std::size_t k = 0; k <= parts_of_step; ++k) {
+    const double fraction = static_cast<double>(k) / parts_of_step;
+    points.push_back(interpolated(step, fraction));
+    const std::vector<double> own = board_.uncertainties(step.t + fraction * step.h, y_, error);
+    for (std::size_t m = 0; m < own.size(); ++m) doubt[m] = std::fmax(doubt[m], own[m]);
+  }
+  for (std::size_t m = 0; m < doubt.size(); ++m) {
+    if (doubt[m] == 0) continue;
+    Interval values = points[0].arguments[m];
+    Interval rises = not_a_number;
+    for (std::size_t k = 1; k < points.size(); ++k) {
+      values.include(points[k].arguments[m]);
+      rises.include(points[k].arguments[m] - points[k - 1].arguments[m]);
+    }
+    // Between two points, a peak can stand this far above them, and the slope can turn.
+    const double margin = doubt[m] + (rises.high - rises.low) / parts_of_step;
+    if (rises.low > margin || rises.high < -margin) continue;
+    const std::size_t which = group_.members[m];
+    if (board_.excess(which, values.low - margin) > 0 || board_.excess(which, values.high + margin) > 0)
+      return true;
+  }
+  return false;
 }
 
 bool CrossingFinder::push_at_once(const TakenStep& step, const Point& start, const Point& end) {

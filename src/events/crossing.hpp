@@ -30,6 +30,8 @@ class CrossingFinder {
   /// The fraction of the step that stands, which ends just past the first crossing. It is 0 if a switch was
   /// crossed at once and has been moved, and NaN if retaking failed.
   double cut(const TakenStep& step);
+  /// `error` is by state.
+  bool may_hide_crossing(const TakenStep& step, In error);
   void reset() { false_alarms_ = 0; }
 
  private:
@@ -41,6 +43,7 @@ class CrossingFinder {
   Point interpolated(const TakenStep& step, double fraction);
   Point taken(const TakenStep& step, double fraction);
   std::optional<double> first_suspect(const TakenStep& step);
+  std::optional<double> first_turn_outside(const TakenStep& step);
   std::optional<double> deepest_of_visit(const TakenStep& step, double first);
   bool push_at_once(const TakenStep& step, const Point& start, const Point& end);
   double narrow(const TakenStep& step, Point inside, Point outside, double guess);

@@ -44,8 +44,10 @@ class BdfMethod final : public Method {
     if (std::exchange(just_accepted_, false)) std::swap(past_, tried_);
     const Batch batch = trial.batch();
     const double h = batch.h[0];
+    // A sound step is taken again to find a crossing, and there no noise of old factors must move the state.
+    if (std::exchange(is_sound_, false)) newton_.restart();
     // One rejection is the step's fault, and a further one that of the differences.
-    if (++tries_ > 2 && order_ > 1) set_order(order_ - 1);
+    if (failures_++ >= 2 && order_ > 1) set_order(order_ - 1);
     if (past_.count == 0 || is_first_) begin(batch);
     const double gamma = predict(batch.y, h);
     const double t1 = batch.t[0] + h;
@@ -57,12 +59,14 @@ class BdfMethod final : public Method {
     correct();
     y0_ = batch.y;
     error[0] = error_ = error_at(order_);
+    is_sound_ = error_ <= 1;
+    failures_ -= is_sound_ ? 1 : 0;
   }
 
   double accept(std::size_t /*lane*/, double /*growth*/) override {
     just_accepted_ = true;
-    is_first_ = false;
-    const bool was_rejected = std::exchange(tries_, 0) > 1;
+    is_first_ = is_sound_ = false;
+    const bool was_rejected = std::exchange(failures_, 0) > 0;
     newton_.step_on(1);
     double growth = growth_at(order_, error_);
     // The differences tell about another order once they have all been made with this one.
@@ -84,7 +88,7 @@ class BdfMethod final : public Method {
     past_.count = 0;
     just_accepted_ = false;
     is_rising_ = true;
-    tries_ = 0;
+    failures_ = 0;
     set_order(1);
     newton_.restart();
   }
@@ -206,7 +210,8 @@ class BdfMethod final : public Method {
   std::size_t order_ = 1;
   std::size_t order_of_step_ = 1;
   std::size_t steps_at_order_ = 0;
-  int tries_ = 0;
+  int failures_ = 0;       // of this step
+  bool is_sound_ = false;  // the last attempt, until it is accepted
   double error_ = 0;
   bool just_accepted_ = false;
   bool is_first_ = true;

@@ -222,9 +222,9 @@ void Integrator::judge(std::size_t lane) {
   Lane& own = lanes_[lane];
   const Status status = status_[lane];
   if (!is_fixed()) {
-    own.growth = status == Status::ok
-                     ? own.controller.growth(method_->traits(), own.length, error_[lane], method_->caution(lane))
-                     : own.controller.shrinkage(status);
+    own.growth = status == Status::ok ? own.controller.growth(method_->traits(), own.length, error_[lane],
+                                                              method_->caution(lane))
+                                      : own.controller.shrinkage(status);
   }
   if (status == Status::ok && error_[lane] <= 1) return void(own.fraction = 1);
   own.last_failure = status;
@@ -253,7 +253,7 @@ void Integrator::discard(std::size_t lane) {
 /// Shortens the step of the one lane so that it ends just past the first crossing.
 void Integrator::cut_at_break() {
   // The steps of the precise reference are far shorter than its polynomial needs.
-  if (!is_fixed() && !traits_.precise && may_hide_crossing()) return discard(0);
+  if (!is_fixed() && !traits_.precise && !traits_.multistep && may_hide_crossing()) return discard(0);
   Lane& own = lanes_[0];
   const double h = h_.hi[0];
   const auto retake = [this](double fraction) {

@@ -6,7 +6,21 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from harness import BITS, attribute, bits, dataset, messages, model_file, only_file, run, start, wait_until, write
+from harness import (
+    BITS,
+    DATA,
+    attribute,
+    bits,
+    dataset,
+    messages,
+    model_file,
+    only_file,
+    run,
+    start,
+    table,
+    wait_until,
+    write,
+)
 
 GRADIENT_BITS = ("gradient", "gradient_ref", "gradient_error", "gradient_status", "gradient_scale", "bias")
 PLAIN = "run --model robertson --points 300 --schemes if-euler,etd1,rk4,radau5".split()
@@ -159,3 +173,18 @@ def test_pinv_is_differentiated_only_with_l_held():
 )
 def test_refusals(options, message):
     assert message in messages(run("run", *options.split(), status=2))[0]
+
+
+def test_a_small_smooth_network_has_a_derivative_on_every_pair():
+    path = DATA / "faults/smooth-network.toml"
+    run("run", "--model", path, "--schemes", "radau5", "--points", 21, "--gradient", "k_2")
+    with h5py.File(only_file("results")) as file:
+        assert not file["gradient_status"][()].any()
+        t, h, y0, derivative = (file[name][-1] for name in ("t", "h", "y0", "gradient_ref"))
+    start = [f"y{i}={float(value)!r}" for i, value in enumerate(y0)]
+
+    def end(k):
+        options = ["--span", f"{t},{t + h}", "--set", ",".join([*start, f"k_2={k}"]), "--rtol", 1e-13, "--samples", 1]
+        return np.array([column[-1] for column in table(run("solve", path, *options).stdout).values()][1:])
+
+    assert derivative[0] == pytest.approx(1000 * (end(1001) - end(999)) / 2, rel=1e-4, abs=0)

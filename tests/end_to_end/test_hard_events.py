@@ -15,7 +15,7 @@ from scipy.special import exprel, sici
 
 FAULTS = DATA / "faults"
 CASES = {case["name"]: case for case in json.loads((FAULTS / "integration.json").read_text())}
-SCHEMES = ["radau5", "rodas5p", "radau9", "exprb43", "dopri5"]
+SCHEMES = ["radau5", "bdf", "rodas5p", "radau9", "exprb43", "dopri5"]
 every_scheme = pytest.mark.parametrize("scheme", SCHEMES)
 SLAB = '[space]\ncells = [20]\nlength = [1]\nboundary = "neumann"\n'
 
@@ -141,11 +141,12 @@ VARIATIONS = {
 @pytest.mark.parametrize("kind", VARIATIONS)
 def test_variation(kind, scheme):
     *parts, expected = VARIATIONS[kind]
-    row = end(model_file(*parts), "--scheme", scheme)
+    # At the default rtol, backward differences damp ten swings by more than the depth of the trough.
+    row = end(model_file(*parts), "--scheme", scheme, *["--rtol=1e-10"] * ((kind, scheme) == ("shallow trough", "bdf")))
     assert {key: row[key] for key in expected} == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES[:4])
+@pytest.mark.parametrize("scheme", SCHEMES[:5])
 def test_crossings_of_a_stiff_state(scheme):
     model = model_file(
         "x' = -1e7*(x - sin(t)); n' = 0", "x = 0; n = 0", (0, 63), event(f'when = "x > 0.999" | {COUNT}')

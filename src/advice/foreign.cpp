@@ -112,6 +112,7 @@ class ForeignContestant final : public Contestant {
         const Member member = make_member(own, check.problems[k].values);
         const double seconds = solver_.run(own, check.freed != nullptr ? &member : nullptr, check.times,
                                            point.value, atol_at(point), limit, y);
+        // A run that ends short throws, and so ends the check.
         if (!(seconds < infinity))
           judge.end(k, std::isnan(seconds) ? Outcome::step_failed : Outcome::time_limit, {});
         for (std::size_t at = 0; at < check.times.size(); ++at) {

@@ -68,6 +68,7 @@ Contents Tuning::results() const {
   add_subject(contents, model_, schemes_);
   add_ranking(contents, race_);
   contents.attributes["events"] = static_cast<std::int64_t>(model_.events.size());
+  contents.attributes["switches"] = static_cast<std::int64_t>(model_.switches.size());
   contents.attributes["text"] = ranking_text(RankingSource::of(contents));
   return contents;
 }

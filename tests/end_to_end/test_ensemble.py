@@ -143,3 +143,12 @@ def test_members_of_a_field(group):
     run("ensemble", model, "--vary", "k=0.5,u=1", "--count", 3, "--times", 1, "--ranks-per-pair", group, ranks=2)
     (k, u), y = dataset(only_file("results"), "values").T, dataset(only_file("results"), "y")
     assert y.shape == (3, 200, 1) and np.allclose(y[:, :, 0], (u * np.exp(-k))[:, None], rtol=1e-6, atol=0)
+
+
+def test_the_summary_shows_how_many_members_a_terminal_event_has_left(tmp_path):
+    text = "span = [0, 3]\nequations = \"h' = -1\"\ninitial.h = 1\nevent = [{when = 'h < 0', terminal = true}]"
+    model = write(tmp_path / "m.toml", text)
+    file = stiffbench.ensemble(model, members={"h": [0.5, 1.5, 2.5, 7]}, times=[1, 3], quiet=True)
+    (row,) = file.summary()
+    assert not file.read("status").any() and (row["50%"], row["share_of_members"]) == pytest.approx((4, 0.25))
+    assert stiffbench.solve(model, times=[0.5, 2, 3], quiet=True).t == pytest.approx([0.5, 1])

@@ -76,7 +76,7 @@ def test_hydrogen_ignites_in_cantera():
 
 def test_a_method_that_raises_hangs_or_returns_nonsense_is_dropped_with_its_reason(tmp_path):
     def sound(times, rtol, atol):
-        return solve_ivp(lambda _, y: -y, (0, 1), [1], t_eval=times, rtol=rtol, atol=atol).y
+        return solve_ivp(lambda _, y: -y, (times[0], 1), [1], t_eval=times, rtol=rtol, atol=atol).y
 
     def spins(*_):
         while True:

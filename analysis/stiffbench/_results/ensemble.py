@@ -44,9 +44,11 @@ class Ensemble(ResultFile):
         return quantiles(self.read("y", members=slice(None, None, self._stride)))
 
     def summary(self) -> Table:
-        """A row per state, with its quantiles over the members at the last time."""
-        rows = zip(self.states, self._quantiles()[:, :, -1].T.tolist(), strict=True)
-        return Table(("state", *(f"{level:.0%}" for level in LEVELS)), [(state, *values) for state, values in rows])
+        """A row per state, with its quantiles at the last time, and the share of the members that got there."""
+        y = self.read("y", members=slice(None, None, self._stride))[:, :, -1]
+        rows = zip(self.states, quantiles(y).T.tolist(), (~np.isnan(y)).mean(axis=0).tolist(), strict=True)
+        columns = ("state", *(f"{level:.0%}" for level in LEVELS), "share_of_members")
+        return Table(columns, [(state, *values, share) for state, values, share in rows])
 
 
 def ensemble_answer(title: str, file: Ensemble) -> Answer:

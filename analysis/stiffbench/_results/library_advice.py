@@ -53,6 +53,11 @@ class LibraryAdvice:
                 ),
             }
         findings["Dropped"] = "\n".join(f"{c.method}: {c.reason}" for c in self.choices if c.reason)
+        if self.own.attrs["switches"]:
+            findings["Take care"] = (
+                "f has jumps or kinks, and a library may step over a short pulse if it moves; "
+                "solve from one to the next, or limit the step"
+            )
         if self.own.read("place").any():
             findings["For scale"] = f"stiffbench's own {self.own.best.scheme} takes {duration(self.own.best.seconds)}"
         title = f"{self.own.model} to a scaled error of {self.own.attrs['accuracy']:g}"

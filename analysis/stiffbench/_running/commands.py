@@ -219,6 +219,8 @@ def solve(model: Model | File, **options: Unpack[_SolveOptions]) -> Solution:
     solution = _solve_here(model, flags, quiet=quiet) if here else None
     solution = solution or _solve_by_program(model, flags, ranks, quiet=quiet)
     times = np.asarray(options.get("times"))
-    if times.ndim == 1 and times.dtype.kind in "fiu" and not np.array_equal(times, solution.t):
+    # A terminal event adds a last row at its own time.
+    rows = None if times.size and solution.t[-1] in times else len(solution.t) - 1
+    if times.ndim == 1 and times.dtype.kind in "fiu" and not np.array_equal(times[:rows], solution.t[:rows]):
         warnings.warn("solve has sorted the times and dropped repeats; a Solver keeps their order", stacklevel=2)
     return solution

@@ -89,10 +89,10 @@ class ForeignSearch:
     def __init__(self, handle: Handle, start: float, size: int, own_f: Any, *, quiet: bool) -> None:
         self._handle, self._start, self._size, self._own_f, self._quiet = handle, start, size, own_f, quiet
         self._shown, self._runs = time.monotonic(), 0
-        self._failure, self._stopped_by = "", list[BaseException]()
+        self._failure, self._has_solved, self._stopped_by = "", False, list[BaseException]()
 
     def __call__(self, method: Method, seconds: float, worth_refining: float) -> LibraryChoice:
-        self._failure = ""
+        self._failure, self._has_solved = "", False
         callback = ForeignRun(lambda *arguments: self._answer(method, *arguments))
         try:
             with warnings.catch_warnings():
@@ -111,7 +111,9 @@ class ForeignSearch:
         }
         options = _options(method, float(found["rtol"]), found["atol"])
         call = method.call.format(", ".join(f"{name}={value!r}" for name, value in options.items()))
-        reason = reasons.get(found["status"], self._failure)
+        # A method that fails at every setting may also be slow at the tightest.
+        only_fails = self._failure and not self._has_solved
+        reason = self._failure if only_fails else reasons.get(found["status"], self._failure)
         return LibraryChoice(
             method.name, options, found["worst_error"], found["seconds"], call, found["checked"], reason
         )
@@ -142,11 +144,9 @@ class ForeignSearch:
         try:
             y, taken = _within(seconds, lambda: np.asarray(method.solve(problem, options), float))
             if taken < math.inf:
-                if y.shape != out.shape:
-                    raise RuntimeError(f"it returns the shape {y.shape}, and not {out.shape} for states and times")
                 if not np.isfinite(y).all():
                     raise RuntimeError("it returns NaN or infinity")
-                out[:] = y
+                out[:], self._has_solved = y, True
         except RuntimeError as error:
             self._failure = self._failure or " ".join(str(error).strip("*\n ").split())[:200]
             return math.nan

@@ -95,8 +95,13 @@ def _by_cantera(make: Callable[[], tuple[Any, Any]], problem: Problem, options: 
 
 
 def _by_user(run: UsersSolver, problem: Problem, options: dict[str, Any]) -> ArrayLike:
-    atol = options["atol"]
-    return run(problem.times, options["rtol"], np.array(atol) if isinstance(atol, list) else atol)
+    """Many solvers start at the first of the times, so that is the start."""
+    atol, added = options["atol"], int(problem.times[0] != problem.start)
+    times = np.concatenate([[problem.start] * added, problem.times])
+    y = np.asarray(run(times, options["rtol"], np.array(atol) if isinstance(atol, list) else atol))
+    if y.shape != (wanted := (len(problem.y0), len(times))):
+        raise ValueError(f"it returns the shape {y.shape}, and not {wanted} for states and times")
+    return y[:, added:]
 
 
 def methods_of(library: object, reactor: Callable[[], tuple[Any, Any]] | None) -> list[Method]:
@@ -112,14 +117,17 @@ def methods_of(library: object, reactor: Callable[[], tuple[Any, Any]] | None) -
     if library == "scipy":
         solve = partial(_by_scipy, _imported("scipy.integrate", "scipy", "scipy"))
         names = ("LSODA", "BDF", "Radau", "RK45", "DOP853", "RK23")
-        return [Method(name, solve, "scipy.integrate.solve_ivp(f, span, y0, {})", {"method": name}) for name in names]
+        return [
+            Method(name, solve, "scipy.integrate.solve_ivp(f, span, y0, {})  # with f(t, y)", {"method": name})
+            for name in names
+        ]
     if library == "sundials":
         solve = partial(_by_cvode, _imported("sksundae.cvode", "scikit-sundae", "sundials"))
-        call = "sksundae.cvode.CVODE(f, {}).solve(times, y0)"
+        call = "sksundae.cvode.CVODE(f, {}).solve([t0, *times], y0)  # with f(t, y, dydt)"
         return [Method(name, solve, call, {"method": name, "max_num_steps": _MOST_STEPS}) for name in ("BDF", "Adams")]
     if library == "cantera":
         if reactor is None:
-            raise ValueError("library='cantera' needs the Model that Model.from_cantera returned in this process")
+            raise ValueError("library='cantera' needs the Model as Model.from_cantera returned it, with no set=")
         call = "for name, value in dict({}).items(): setattr(network, name, value)"
         options = {"max_steps": _MOST_STEPS}
         return [Method("ReactorNet", partial(_by_cantera, reactor), call, options, AtolKind.FOR_ALL, uses_f=False)]

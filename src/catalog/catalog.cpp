@@ -184,7 +184,8 @@ std::vector<Source> find_schemes(const std::vector<std::string>& names, bool sin
   };
   for (const std::string& name : names) {
     for (const Source& source : schemes_called(name)) {
-      if (!single_steps || group_name(name) != "all" || parse_document(source).find("multistep") == nullptr) add(source);
+      if (!single_steps || group_name(name) != "all" || parse_document(source).find("multistep") == nullptr)
+        add(source);
     }
   }
   return sources;

@@ -13,9 +13,9 @@ namespace {
 
 constexpr std::size_t most_stages = 64;
 
-const std::vector<std::string> scheme_keys{"name",  "order",  "order_t", "order_err", "order_l",
-                                           "label", "family", "source",  "set",       "formula",
-                                           "A",     "b",      "b_hat",   "constants", "interpolant", "multistep", "elsewhere"};
+const std::vector<std::string> scheme_keys{
+    "name",    "order", "order_t", "order_err", "order_l",   "label",       "family",    "source",   "set",
+    "formula", "A",     "b",       "b_hat",     "constants", "interpolant", "multistep", "elsewhere"};
 
 Constants read_constants(const Entry& root) {
   Constants constants;
@@ -172,7 +172,8 @@ Scheme load_scheme(const Source& source) {
 
 void require_single_steps(const Scheme& scheme, std::string_view use) {
   if (scheme.multistep)
-    bad_input("{} builds on its earlier steps and chooses them itself, so it cannot take {}", scheme.name, use);
+    bad_input("{} builds on its earlier steps and chooses them itself, so it cannot take {}", scheme.name,
+              use);
 }
 
 std::string Scheme::identity() const {

@@ -55,7 +55,8 @@ struct Scheme {
   Plan plan;
   Plan autonomous_plan;
 
-  /// The definition without its interpolant and its other names, which change no step. Studies are told apart by this.
+  /// The definition without its interpolant and its other names, which change no step. Studies are told apart
+  /// by this.
   [[nodiscard]] std::string identity() const;
   [[nodiscard]] bool has_error_estimate() const {
     return implicit ? !implicit->b_hat.empty() : plan.error.has_value();

@@ -194,10 +194,12 @@ Stability stability_of(const Scheme& scheme) {
 }
 
 double bdf_growth(int order, std::complex<double> z) {
-  // In the variable d = 1 - 1/r, the sum of d^j / j is z. Its roots come from the iteration of Durand and Kerner.
+  // In the variable d = 1 - 1/r, the sum of d^j / j is z. Its roots come from the iteration of Durand and
+  // Kerner.
   constexpr int iterations = 60;
   std::vector<Complex> roots;
-  for (int k = 0; k < order; ++k) roots.push_back(std::pow(Complex(0.4, 0.9), k) * std::pow(1 + std::abs(z), 1.0 / order));
+  for (int k = 0; k < order; ++k)
+    roots.push_back(std::pow(Complex(0.4, 0.9), k) * std::pow(1 + std::abs(z), 1.0 / order));
   for (int iteration = 0; iteration < iterations; ++iteration) {
     for (Complex& root : roots) {
       Complex residual = 0;
@@ -215,7 +217,9 @@ double bdf_growth(int order, std::complex<double> z) {
 StabilityMap map_stability(const Scheme& scheme) {
   if (scheme.multistep) {
     const double reach = 4.0 * scheme.order;  // the unstable region of each order lies within this
-    StabilityMap map{even_points(-reach / 2, reach, StabilityMap::columns), even_points(0, 0.75 * reach, StabilityMap::rows), {}};
+    StabilityMap map{even_points(-reach / 2, reach, StabilityMap::columns),
+                     even_points(0, 0.75 * reach, StabilityMap::rows),
+                     {}};
     for (const double y : map.imaginary) {
       for (const double x : map.real) map.size.push_back(bdf_growth(scheme.order, {x, y}));
     }

@@ -37,8 +37,9 @@ class Method {
     std::uint64_t fixed_steps = 0;
     /// How many coefficients `interpolant` gives; 0 if the scheme has none that is as accurate as its steps.
     std::size_t interpolant_terms = 0;
-    /// Whether it rests on the steps before. It then has one lane, starts anew with a short step, and never ends
-    /// a step on an output time, as its interpolant is as good as its steps. Its order may change with each.
+    /// Whether it rests on the steps before. It then has one lane, starts anew with a short step, and never
+    /// ends a step on an output time, as its interpolant is as good as its steps. Its order may change with
+    /// each.
     bool multistep = false;
   };
 

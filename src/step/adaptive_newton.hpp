@@ -23,7 +23,8 @@ struct Latitude {
 class AdaptiveNewton {
  public:
   /// `target` is the error that may be left in the stages, in units of the tolerance.
-  AdaptiveNewton(Backend& backend, const ErrorNorm& norm, double target, int most_iterations, const Latitude& latitude = {});
+  AdaptiveNewton(Backend& backend, const ErrorNorm& norm, double target, int most_iterations,
+                 const Latitude& latitude = {});
 
   void restart() {
     wants_jacobian_ = true;

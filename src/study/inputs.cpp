@@ -25,7 +25,8 @@ Inputs::Inputs(Settings chosen, OptionScope scope, const std::vector<FunctionMod
   setup.schemes = find_schemes(settings.schemes, !adaptive);
   for (const Source& source : setup.schemes) {
     schemes.push_back(load_scheme(source));
-    if (!adaptive) require_single_steps(schemes.back(), scope == for_run ? "the single steps of run" : "fixed steps");
+    if (!adaptive)
+      require_single_steps(schemes.back(), scope == for_run ? "the single steps of run" : "fixed steps");
     if (!settings.quiet) fmt::print(stderr, "{}", warnings_about(schemes.back(), adaptive));
   }
 

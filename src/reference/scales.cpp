@@ -15,7 +15,7 @@ namespace {
 constexpr double suspiciously_small = 1e-9;
 /// A state whose median size is below this fraction of its peak is judged loosely for most of the span.
 constexpr double far_below_peak = 1e-3;
-/// This far below its own peak, or a typical one, a state has died away or is a trace, and needs no scale.
+/// This far below both its peak and the usual size of another state, a state is a trace and needs no scale.
 constexpr double negligible = 1e-8;
 constexpr std::size_t most_scale_lines = 4;
 
@@ -92,6 +92,10 @@ Scales find_scales(const Model& model, const StateSizes& sizes) {
   const std::vector<double> usual = median_sizes(model, sizes.samples);
   const std::vector<double> zero_below = zero_bounds(model, sizes);
   const double typical = typical_size(scale);
+  const auto is_trace = [&](std::size_t v) {
+    const double others = std::min(std::max(scale[v], typical), std::ranges::max(usual));
+    return usual[v] <= std::max(negligible * others, epsilon * scale[v]);
+  };
   std::vector<std::string> zero;
   std::vector<std::string> lines;
   for (std::size_t v = 0; v < scale.size(); ++v) {
@@ -100,7 +104,7 @@ Scales find_scales(const Model& model, const StateSizes& sizes) {
     } else if (scale[v] <= zero_below[v]) {
       scale[v] = infinity;
       zero.push_back(model.variables[v]);
-    } else if (usual[v] > negligible * std::max(scale[v], typical) && usual[v] < far_below_peak * scale[v]) {
+    } else if (!is_trace(v) && usual[v] < far_below_peak * scale[v]) {
       lines.push_back(
           fmt::format("{} = {:.1g}    # its peak is {:.2g}", model.variables[v], usual[v], scale[v]));
     }

@@ -156,7 +156,9 @@ def test_tune_refuses_bad_input(options, error, words):
 
 def test_ctrl_c_gives_the_best_so_far(tmp_path):
     model = scalar_model(tmp_path / "m.toml", "cos(t)*y", end=3e4)
-    script = f"import stiffbench; print('won', stiffbench.tune({str(model)!r}, accuracy=1e-5).best.scheme)"
+    # A shell's background jobs start with SIGINT ignored.
+    script = "import signal, stiffbench; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    script += f"print('won', stiffbench.tune({str(model)!r}, accuracy=1e-5).best.scheme)"
     with subprocess.Popen(
         [sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as python:

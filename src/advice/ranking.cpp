@@ -256,7 +256,7 @@ void add_ranking(Contents& contents, const Race& race, const Strings& petsc_word
   add("status", [](std::size_t, F f) { return static_cast<std::int64_t>(f.verdict); });
   add("reason", [&](std::size_t i, F f) {
     const bool applies = !fixed(i) || !subject.schemes[rows.candidates[i].scheme].multistep;
-    return applies ? reason_for(f, any_reached, race.has_ended()) : "it has none";
+    return applies ? reason_for(f, any_reached, race.has_ended()) : no_such_steps;
   });
   add("jacobian", [&](std::size_t i, F) { return name_of_l(rows.candidates[i]); });
   add("rtol", [&](std::size_t i, F f) { return fixed(i) ? not_a_number : f.point.value; });

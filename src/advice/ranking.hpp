@@ -5,6 +5,9 @@
 
 namespace stiffbench {
 
+/// The reason of a multistep scheme with fixed steps.
+inline constexpr const char* no_such_steps = "it has none";
+
 /// It has the best candidate of each scheme and stepping. The race need not have ended. `petsc_words` end
 /// each command.
 void add_ranking(Contents& contents, const Race& race, const Strings& petsc_words = {});

@@ -126,6 +126,7 @@ std::string table_of(StoredRanking& file) {
 std::string dropped_of(StoredRanking& file) {
   std::map<std::string, Strings> by_reason;
   for (const std::size_t i : file.dropped) {
+    if (file.text("reason", i) == no_such_steps) continue;
     const double error = file.number("worst_error", i);
     by_reason[fmt::format("{} steps: {}", file.stepping(i), file.text("reason", i))].push_back(
         error < infinity ? fmt::format("{} (error {:.0e})", file.scheme(i), error) : file.scheme(i));

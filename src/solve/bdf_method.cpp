@@ -13,8 +13,6 @@ namespace {
 
 /// Of the tolerance. Errors of many short steps add up, so a step aims well below it.
 constexpr double error_aim = 0.15;
-/// What Newton's method may leave. With more, its noise would show in the differences and shorten the steps.
-constexpr double bdf_newton_target = error_aim;
 constexpr int most_bdf_iterations = 4;
 /// Tuned on six kinetic models. More latitude saves hardly any further evaluations.
 constexpr Latitude bdf_latitude{.step = 0.25, .unmeasured_solves = 6, .shortest_service = 40};
@@ -22,6 +20,14 @@ constexpr Latitude bdf_latitude{.step = 0.25, .unmeasured_solves = 6, .shortest_
 constexpr std::array most_bdf_growth{0.0, 10.0, 4.0, 2.5, 2.0, 2.0};
 /// A step that could grow by less keeps its length, so that the factors fit exactly.
 constexpr double least_bdf_growth = 1.2;
+
+/// What Newton's method may leave in any one state. With more, its noise would show in the differences and
+/// shorten the steps. But those go by a mean over the states, in which one of many counts for less.
+double bdf_newton_target(const Model& model) {
+  constexpr double most_dilution = 4;
+  return error_aim *
+         std::clamp(std::sqrt(static_cast<double>(model.variables.size())) / 2, 1.0, most_dilution);
+}
 
 class BdfMethod final : public Method {
  public:
@@ -31,7 +37,7 @@ class BdfMethod final : public Method {
         highest_(highest),
         evaluator_(backend.make_evaluator()),
         system_(backend, *evaluator_, Matrix::identity(1), {0}),
-        newton_(backend, norm, bdf_newton_target, most_bdf_iterations, bdf_latitude),
+        newton_(backend, norm, bdf_newton_target(backend.model()), most_bdf_iterations, bdf_latitude),
         n_(backend.vector_size()),
         predicted_(n_),
         known_(n_) {

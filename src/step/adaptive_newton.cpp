@@ -162,7 +162,8 @@ bool AdaptiveNewton::hides_a_state(const Matrix& basis, const Batch& batch, std:
       earlier += basis(basis.rows() - 1, s) * earlier_residual_[s * batch.y.size() + at];
     }
     const double size = std::abs(residual);
-    if (size <= slowest_rate * std::abs(earlier) || size <= norm_.allowed(at, batch.y[at])) continue;
+    if (size <= (slowest_rate + latitude_.step) * std::abs(earlier) || size <= norm_.allowed(at, batch.y[at]))
+      continue;
     // The rounding of a stiff f does not shrink either, and that must not shorten the step.
     double terms = 0;
     for (std::size_t k = pattern.row_start[i]; jacobian_is_fresh_ && k < pattern.row_start[i + 1]; ++k) {
@@ -188,7 +189,7 @@ bool AdaptiveNewton::is_jacobian_spent(double h) const {
   const bool keeps_factors = is_same_step(factored_.front().h[0], h);
   const double renewal = work_->jacobian + (keeps_factors ? factor_work_ : 0);
   const bool may_age = !keeps_factors || since_jacobian_.solves >= latitude_.shortest_service;
-  return lanes_[0].rate > slowest_rate || since_jacobian_.wasted >= renewal ||
+  return lanes_[0].rate > slowest_rate + latitude_.step || since_jacobian_.wasted >= renewal ||
          (may_age && since_jacobian_.spent >= longest_service * renewal);
 }
 

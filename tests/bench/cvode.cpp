@@ -149,7 +149,7 @@ void race(const std::vector<std::string>& arguments) {
   const Model model = load_model(find_model(arguments.at(0)));
   const auto backend = make_backend(model, {}, false);
   const std::vector<double> times = default_times(model);
-  const SpanReference truth = find_true_solution(model, *backend, model, {times, false, 1e-10}).at_times;
+  const SpanReference truth = find_true_solution(model, *backend, model, {times, false, 1e-8}).at_times;
   std::vector<std::pair<std::string, Solve>> solvers;
   for (const std::string& name : std::span(arguments).subspan(1)) {
     if (name == "dense" || name == "klu") {
@@ -167,7 +167,7 @@ void race(const std::vector<std::string>& arguments) {
     });
   }
   fmt::print("solver,rtol,error,seconds,evaluations,factorisations,jacobians,steps\n");
-  for (int k = 9; k <= 30; ++k) {
+  for (int k = 4; k <= 30; ++k) {
     const double rtol = std::pow(10, -k / 3.0);
     const Tolerances tolerances = tolerances_for(model, rtol, {.per_peak = 1e-2 * rtol});
     for (const auto& [name, solve] : solvers) print_run(name, solve, tolerances, truth);

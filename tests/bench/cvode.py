@@ -39,6 +39,13 @@ def cvode():
             ]
             gains = [theirs / cost_at(runs, scheme, "seconds", accuracy) for scheme in SCHEMES]
             name = getattr(model, "stem", model)
-            rows.append((name, f"{accuracy:.0e}", f"{duration(theirs)} ({peer})", *map(times, gains + counts)))
+            rows.append(
+                (
+                    name,
+                    f"{accuracy:.0e}",
+                    f"{duration(theirs)} ({peer})",
+                    *(times(x) if x else "-" for x in gains + counts),
+                )
+            )
     columns = ("`bdf`'s evaluations over CVODE's", "and factorisations")
     return markdown(("model", "accuracy", "CVODE", *(f"over `{scheme}`" for scheme in SCHEMES), *columns), rows)

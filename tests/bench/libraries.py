@@ -10,12 +10,13 @@ import warnings
 import numpy as np
 import sksundae
 import stiffbench
-from advice import MODELS, output
+from advice import output
 from measure import duration, markdown, times
 from members import RTOLS, least_seconds
 from scipy.integrate import solve_ivp
 
 ACCURACY = 1e-5
+MODELS = ("hires", "robertson", "pollution", "oregonator", "vanderpol", "vanderpol-testset")
 
 
 def function_of(file):
@@ -27,14 +28,14 @@ def function_of(file):
 
 
 def by_scipy(f, t, y0, options):
-    return solve_ivp(f, (t[0], t[-1]), y0, t_eval=t, **options).y
+    return np.reshape(solve_ivp(f, (t[0], t[-1]), y0, t_eval=t, **options).y, (len(y0), -1))
 
 
 def by_cvode(f, t, y0, options):
     def rhs(t, y, slope):
         slope[:] = f(t, y)
 
-    return sksundae.cvode.CVODE(rhs, **options).solve(t, y0).y.T
+    return sksundae.cvode.CVODE(rhs, **options).solve(t, y0).y.reshape(-1, len(y0)).T
 
 
 def race(model, library, solve):

@@ -65,17 +65,20 @@ def nearby():
     return markdown(("model", "winner", "misses in 100", "worst error over the accuracy"), rows)
 
 
-def by_scipy(file, values, output_times):
+def by_scipy(file, values, output_times, rtol):
     """The states and their peaks. Python reads the equations, and the one event is a dose."""
-    names, scope = list(file["initial"]), dict(values, choose=lambda test, a, b: a if test else b)
+    names, scope = (
+        list(file["initial"]),
+        dict({name: float(k) for name, k in values.items()}, choose=lambda test, a, b: a if test else b),
+    )
     lines = file["equations"].replace("'", "_rate").replace("^", "**").replace("if(", "choose(").splitlines()
-    body = [f"{', '.join(names)} = state", *lines, f"return [{', '.join(name + '_rate' for name in names)}]"]
+    body = [f"{', '.join(names)} = state.tolist()", *lines, f"return [{', '.join(name + '_rate' for name in names)}]"]
     exec("def f(t, state):\n " + "\n ".join(body), scope)
     y = np.array([eval(str(file["initial"][name]), scope) for name in names], float)
     (event,) = file.get("event", [{"at": []}])
     states, peaks = {}, np.abs(y)
     for start, end in pairwise(sorted({file["span"][0], *output_times, *event["at"], *[1 / 24] * bool(event["at"])})):
-        piece = solve_ivp(scope["f"], (start, end), y, "LSODA", rtol=1e-10, atol=1e-16)
+        piece = solve_ivp(scope["f"], (start, end), y, "LSODA", rtol=rtol, atol=1e-6 * rtol)
         state = dict(zip(names, piece.y[:, -1], strict=True))
         if end in event["at"]:
             exec(event["do"], scope, state)
@@ -94,7 +97,7 @@ def populations():
         members = {name: k * np.exp(0.3 * draw.standard_normal(500)) for name, k in file["parameters"].items()}
         errors = []
         for i, y in enumerate(advice.best.solver().solve(t, members=members).y):
-            truth, peaks = by_scipy(file, {name: values[i] for name, values in members.items()}, t)
+            truth, peaks = by_scipy(file, {name: values[i] for name, values in members.items()}, t, 1e-4 * accuracy)
             errors.append((np.abs(y - truth) / peaks).max() / accuracy)
         rows.append((advice.model, f"{accuracy:.0e}", advice.best.scheme, *misses(np.array(errors))))
     return markdown(("model", "accuracy", "winner", "misses in 500", "worst error over the accuracy"), rows)

@@ -77,8 +77,9 @@ def by_scipy(file, values, output_times, rtol):
     y = np.array([eval(str(file["initial"][name]), scope) for name in names], float)
     (event,) = file.get("event", [{"at": []}])
     states, peaks = {}, np.abs(y)
-    for start, end in pairwise(sorted({file["span"][0], *output_times, *event["at"], *[1 / 24] * bool(event["at"])})):
-        piece = solve_ivp(scope["f"], (start, end), y, "LSODA", rtol=rtol, atol=1e-6 * rtol)
+    for start, end in pairwise(sorted({*file["span"], *event["at"], *[1 / 24] * bool(event["at"])})):
+        piece = solve_ivp(scope["f"], (start, end), y, "LSODA", rtol=rtol, atol=1e-6 * rtol, dense_output=True)
+        states |= {t: piece.sol(t) for t in output_times if start < t < end}
         state = dict(zip(names, piece.y[:, -1], strict=True))
         if end in event["at"]:
             exec(event["do"], scope, state)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypedDict
 
 import numpy as np
 
@@ -23,6 +23,18 @@ class Members(Protocol):
     """Columns by name, as a dict or a DataFrame has them."""
 
     def items(self) -> Iterable[tuple[Any, Any]]: ...
+
+
+class PopulationOptions(TypedDict, total=False):
+    members: File | Members
+    vary: float | Mapping[str, float]
+    count: int
+    seed: int
+
+
+def refuse_unknown(options: Mapping[str, Any], known: Mapping[str, Any], whose: str) -> None:
+    if unknown := options.keys() - known:
+        raise TypeError(f"{whose} has no option '{unknown.pop()}' (it has {', '.join(known)})")
 
 
 def flags_of(options: Mapping[str, Any]) -> list[str]:

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from .._common import File
 from .._models.model import Model
 from .._results import Comparison, Ensemble, Result, Sweep
-from .arguments import Members, flags_of, members_text, model_source
+from .arguments import PopulationOptions, flags_of, members_text, model_source
 from .library import Handle, library
 from .program import execute, find_program, warn_of_doubts
 from .solver import Solution
@@ -52,14 +52,7 @@ class _SpanStudyOptions(_StudyOptions, total=False):
     max_seconds: float
 
 
-class _PopulationOptions(TypedDict, total=False):
-    members: File | Members
-    vary: float | Mapping[str, float]
-    count: int
-    seed: int
-
-
-class _CompareOptions(_SpanStudyOptions, _PopulationOptions, total=False):
+class _CompareOptions(_SpanStudyOptions, PopulationOptions, total=False):
     accuracy: float
     stepping: str | Sequence[str]
     times: ArrayLike
@@ -89,7 +82,7 @@ class _SolveOptions(_Options, total=False):
     interpolate: bool
 
 
-class _EnsembleOptions(_SolveOptions, _PopulationOptions, total=False):
+class _EnsembleOptions(_SolveOptions, PopulationOptions, total=False):
     out: File
     force: bool
 

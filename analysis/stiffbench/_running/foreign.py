@@ -18,7 +18,8 @@ from .libraries import Method, Problem
 from .library import ForeignRun, Handle
 
 _SECONDS_TO_STOP = 1
-_SECONDS_BETWEEN_LINES = 2
+# A search that ends sooner shows no progress, and a slower one a line so often.
+SECONDS_BETWEEN_LINES = 2
 _STOP = -1.0  # tells the core to give up
 _TOO_COSTLY, _INACCURATE = 1, 2  # as the dataset `status`
 
@@ -138,7 +139,7 @@ class ForeignSearch:
 
     def _run(self, method: Method, problem: Problem, options: dict[str, Any], seconds: float, out: Floats) -> float:
         self._runs += 1
-        if not self._quiet and time.monotonic() > self._shown + _SECONDS_BETWEEN_LINES:
+        if not self._quiet and time.monotonic() > self._shown + SECONDS_BETWEEN_LINES:
             print(f"stiffbench: run {self._runs}, {method.name} at rtol {options['rtol']:g}", file=sys.stderr)
             self._shown = time.monotonic()
         try:

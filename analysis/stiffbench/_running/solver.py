@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._common import File, Floats, ShownInNotebook
 from .._models.model import Model
-from .arguments import Members, Texts, flags_of, member_table, model_source, real_numbers
+from .arguments import Members, Texts, flags_of, member_table, model_source, real_numbers, refuse_unknown
 from .library import Handle
 from .program import FAILED
 
@@ -79,10 +79,7 @@ class Solver:
         return solver
 
     def _start(self, options: Mapping[str, Any], name: str, texts: Texts) -> None:
-        if unknown := options.keys() - SolverOptions.__annotations__:
-            raise TypeError(
-                f"Solver has no option '{unknown.pop()}' (it has {', '.join(SolverOptions.__annotations__)})"
-            )
+        refuse_unknown(options, SolverOptions.__annotations__, "Solver")
         if cautions := self._load(flags_of(options), name, texts):
             warnings.warn(cautions.replace("stiffbench: ", "").strip(), stacklevel=3)
 

@@ -7,7 +7,7 @@ import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypedDict, Unpack, overload
+from typing import Any, Unpack, overload
 
 from numpy.typing import ArrayLike
 
@@ -15,13 +15,11 @@ from .._common import File
 from .._models.model import Model
 from .._results import Comparison
 from .._results.library_advice import LibraryAdvice, LibraryChoice
-from .arguments import Members, flags_of, members_text, model_source
-from .foreign import ForeignSearch
+from .arguments import PopulationOptions, flags_of, members_text, model_source, refuse_unknown
+from .foreign import SECONDS_BETWEEN_LINES, ForeignSearch
 from .libraries import Method, UsersSolver, methods_of
 from .library import Handle
 
-# A search that ends sooner shows no progress, and a slower one a line so often.
-_SECONDS_BETWEEN_LINES = 2
 # Until some method of a library has reached the accuracy, a run may take this long, or so many times our own.
 _OPENING_SECONDS, _OPENING_FACTOR = 3, 1000
 # After that, in multiples of the best: a run's limit, and up to where a method gets the fine search.
@@ -29,12 +27,8 @@ _DROPPED_ABOVE, _REFINED_UP_TO = 6, 2
 _SHORTEST_LIMIT = 0.05
 
 
-class _TuneOptions(TypedDict, total=False):
+class _TuneOptions(PopulationOptions, total=False):
     accuracy: float
-    members: File | Members
-    vary: float | Mapping[str, float]
-    count: int
-    seed: int
     times: ArrayLike
     schemes: File | Sequence[File]
     stepping: str | Sequence[str]
@@ -54,7 +48,7 @@ def _race(handle: Handle, name: str, *, quiet: bool) -> None:
     try:
         while standing["done"] < 1:
             standing = handle.command("tune", name).attrs
-            if not quiet and standing["leader"] and time.monotonic() > shown + _SECONDS_BETWEEN_LINES:
+            if not quiet and standing["leader"] and time.monotonic() > shown + SECONDS_BETWEEN_LINES:
                 print(f"stiffbench: {standing['done']:.0%} of the searches; {standing['leader']}", file=sys.stderr)
                 shown = time.monotonic()
     except KeyboardInterrupt:
@@ -87,8 +81,7 @@ def tune(
     model: Model | File, *, library: str | Mapping[str, UsersSolver] | None = None, **options: Unpack[_TuneOptions]
 ) -> Comparison | LibraryAdvice:
     """Which scheme and setting get the whole solution to `accuracy` at the least cost, here or in another library."""
-    if unknown := options.keys() - _TuneOptions.__annotations__:
-        raise TypeError(f"tune has no option '{unknown.pop()}' (it has {', '.join(_TuneOptions.__annotations__)})")
+    refuse_unknown(options, _TuneOptions.__annotations__, "tune")
     given: dict[str, Any] = dict(options)
     quiet, members = bool(given.pop("quiet", False)), given.get("members")
     name, texts = model_source(model)
